@@ -1,0 +1,3 @@
+//! The `filch` command.
+
+fn main() {}

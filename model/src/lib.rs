@@ -1,0 +1,3 @@
+//! Queueing models and a simulator for the filch thread pool.
+
+#![forbid(unsafe_code)]
