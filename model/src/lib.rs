@@ -1,3 +1,11 @@
 //! Queueing models and a simulator for the filch thread pool.
 
 #![forbid(unsafe_code)]
+
+pub mod distribution;
+pub mod estimate;
+pub mod scenario;
+
+pub use distribution::{Distribution, PhaseType};
+pub use estimate::{Estimate, Summary};
+pub use scenario::{Scenario, ScenarioError};

@@ -1,0 +1,229 @@
+//! What an engine says about a scenario. All times and rates are in model time units.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+/// The answer of one engine: a solver, the simulator or real threads.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// How it was found, such as `qbd` or `simulation`.
+    pub method: String,
+    /// From when a job is due to when it and all its children are done.
+    pub response: Summary,
+    /// From when a job is due to when its parent starts.
+    pub wait: Option<Summary>,
+    /// The share of arrivals that found their worker full.
+    pub rejected: f64,
+    /// The same by the group that a job arrived at. Empty for a scenario without groups.
+    #[serde(default)]
+    pub groups: BTreeMap<String, GroupEstimate>,
+    /// The share of time that a worker is busy.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub utilisation: Option<f64>,
+    /// Probes per worker and time unit. One probe covers all of its `choices`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub probe_rate: Option<f64>,
+    /// Transfers per worker and time unit, however many tasks each moves.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub steal_rate: Option<f64>,
+    /// The share of time that a worker's load is 0, 1, 2, ….
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub queue_lengths: Vec<f64>,
+    /// For a static system: the time until the last job is done.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drain_time: Option<Summary>,
+    /// The time that the mean load takes from the start to come within 5% of its final value.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub equilibrium_time: Option<f64>,
+    /// The way from the start, where each worker holds `jobs.initial` jobs.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub trajectory: Vec<TrajectoryPoint>,
+    /// How many jobs were counted, where jobs were counted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub jobs: Option<u64>,
+    /// Each way in which what was solved differs from the scenario.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub approximations: Vec<String>,
+    /// Reasons to distrust the figures, such as a precision that was not reached.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+impl Estimate {
+    /// An estimate that says nothing but the response time.
+    pub fn new(method: impl Into<String>, response: Summary) -> Self {
+        Self {
+            method: method.into(),
+            response,
+            ..Self::default()
+        }
+    }
+}
+
+/// The part of an [`Estimate`] for the jobs that arrived at one group.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct GroupEstimate {
+    /// As [`Estimate::response`].
+    pub response: Summary,
+    /// As [`Estimate::wait`].
+    pub wait: Option<Summary>,
+    /// As [`Estimate::rejected`].
+    #[serde(default)]
+    pub rejected: f64,
+}
+
+impl GroupEstimate {
+    /// An estimate that says nothing but the response time.
+    pub fn new(response: Summary) -> Self {
+        Self {
+            response,
+            ..Self::default()
+        }
+    }
+}
+
+/// The distribution of a time, as far as it is known.
+///
+/// ```
+/// # use filch_model::estimate::{Percentile, Summary};
+/// let exponential = Summary::of_mean(1.0).with_percentiles(|share| -(1.0 - share).ln());
+/// assert_eq!(exponential.percentile(Percentile::P50), Some(2f64.ln()));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The mean.
+    pub mean: f64,
+    /// The 95% confidence interval of the mean. A solved value has none.
+    pub ci95: Option<[f64; 2]>,
+    /// The median.
+    pub p50: Option<f64>,
+    /// The 90th percentile.
+    pub p90: Option<f64>,
+    /// The 99th percentile.
+    pub p99: Option<f64>,
+    /// The 99.9th percentile.
+    pub p999: Option<f64>,
+    /// The 95% confidence intervals of the percentiles.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub percentile_ci95: BTreeMap<Percentile, [f64; 2]>,
+    /// Pairs of a time and the chance of exceeding it, by rising time.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tail: Vec<[f64; 2]>,
+}
+
+impl Summary {
+    /// A summary that says nothing but the mean.
+    pub fn of_mean(mean: f64) -> Self {
+        Self {
+            mean,
+            ..Self::default()
+        }
+    }
+
+    /// Fills in the percentiles from the time below which a given share of the jobs stay.
+    #[must_use]
+    pub fn with_percentiles(self, quantile: impl FnMut(f64) -> f64) -> Self {
+        let [p50, p90, p99, p999] = Percentile::ALL
+            .map(Percentile::share)
+            .map(quantile)
+            .map(Some);
+        Self {
+            p50,
+            p90,
+            p99,
+            p999,
+            ..self
+        }
+    }
+
+    /// Fills in the tail curve from the same function, down to a chance of `rarest`.
+    #[must_use]
+    pub fn with_tail(self, rarest: f64, mut quantile: impl FnMut(f64) -> f64) -> Self {
+        const POINTS_PER_DECADE: f64 = 8.0;
+        let rare = (1..=72).map(|step| 0.1f64.powf(f64::from(step) / POINTS_PER_DECADE));
+        let tail = [0.99, 0.95, 0.85]
+            .into_iter()
+            .chain(rare)
+            .take_while(|&chance| chance >= rarest * 0.999)
+            .map(|chance| [quantile(1.0 - chance), chance])
+            .collect();
+        Self { tail, ..self }
+    }
+
+    /// One of the percentiles.
+    pub fn percentile(&self, which: Percentile) -> Option<f64> {
+        match which {
+            Percentile::P50 => self.p50,
+            Percentile::P90 => self.p90,
+            Percentile::P99 => self.p99,
+            Percentile::P999 => self.p999,
+        }
+    }
+
+    /// Half the width of the mean's interval; 0 for a solved value.
+    pub fn half_width(&self) -> f64 {
+        self.ci95.map_or(0.0, |[low, high]| (high - low) / 2.0)
+    }
+}
+
+/// The percentiles that every engine reports.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Percentile {
+    /// The median.
+    P50,
+    /// The 90th.
+    P90,
+    /// The 99th.
+    P99,
+    /// The 99.9th.
+    P999,
+}
+
+impl Percentile {
+    /// All of them, in rising order.
+    pub const ALL: [Self; 4] = [Self::P50, Self::P90, Self::P99, Self::P999];
+
+    /// The share of jobs that stay below it.
+    pub fn share(self) -> f64 {
+        match self {
+            Self::P50 => 0.5,
+            Self::P90 => 0.9,
+            Self::P99 => 0.99,
+            Self::P999 => 0.999,
+        }
+    }
+
+    /// Its name in results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::P50 => "p50",
+            Self::P90 => "p90",
+            Self::P99 => "p99",
+            Self::P999 => "p999",
+        }
+    }
+}
+
+/// The state of the pool at one moment.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TrajectoryPoint {
+    /// The time since the start.
+    pub time: f64,
+    /// The mean load of a worker.
+    pub load: f64,
+    /// The share of workers that are busy.
+    pub busy: f64,
+}
+
+impl TrajectoryPoint {
+    /// The state at `time`.
+    pub fn new(time: f64, load: f64, busy: f64) -> Self {
+        Self { time, load, busy }
+    }
+}

@@ -1,0 +1,318 @@
+//! The description of a system that drives the solvers, the simulator and real threads.
+//!
+//! Times and rates are in model time units. In the [`Policy`], a unit is one second.
+
+mod duration;
+mod error;
+mod fields;
+mod keys;
+mod overrides;
+mod policy;
+mod reader;
+mod sizes;
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use filch::Policy;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use toml::Table;
+
+use crate::Distribution;
+pub use duration::{format_duration, parse_duration, parse_unit};
+pub use error::ScenarioError;
+pub use overrides::Override;
+pub use reader::Reader;
+pub use sizes::TraceSource;
+
+/// The most workers in a scenario.
+pub const MAX_WORKERS: usize = 1_000_000;
+/// The most groups.
+pub const MAX_GROUPS: usize = 1_000;
+/// The most children of one job.
+pub const MAX_CHILDREN: usize = 10_000;
+/// The most phases or stages of a distribution.
+pub const MAX_PHASES: usize = 1_000;
+/// The most jobs that all workers together hold at time 0.
+pub const MAX_INITIAL_JOBS: usize = 10_000_000;
+
+/// A checked scenario. It may still be unstable.
+///
+/// It serialises with every default and every trace's sizes filled in, and reads back from that.
+///
+/// ```
+/// # use filch_model::Scenario;
+/// let text = "load = 0.6\njobs.children = [0, 0, 1]\npolicy = { kind = 'probe', pull_rate = 1 }";
+/// let scenario = Scenario::from_toml(text, 4)?;
+/// assert_eq!((scenario.workers(), scenario.mean_work()), (4, 3.0));
+/// assert_eq!(scenario.set("workers", 64)?.workers(), 64);
+/// # Ok::<(), filch_model::ScenarioError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    name: String,
+    capacity: Option<usize>,
+    jobs: Jobs,
+    groups: Vec<Group>,
+    has_groups: bool,
+    policy: Policy,
+    run: Run,
+    source: Arc<Source>,
+}
+
+/// What a scenario was read from. Changes go to `given`, so that the defaults follow them.
+#[derive(Debug, Default)]
+struct Source {
+    given: Table,
+    complete: Table,
+    cores: usize,
+}
+
+/// What the jobs are like.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Jobs {
+    /// The size of a parent, unless its group has its own: see [`Group::service`].
+    pub service: Distribution,
+    /// The chances of 0, 1, 2, … children. They sum to 1, and the last is above 0.
+    pub children: Vec<f64>,
+    /// The size of a child.
+    pub child_service: Distribution,
+    /// The rate at which a busy worker, of any speed, gets further jobs like its group's.
+    pub spawn_rate: f64,
+    /// The jobs that each worker holds at time 0.
+    pub initial: usize,
+}
+
+impl Jobs {
+    /// The most children that a job can have.
+    pub fn max_children(&self) -> usize {
+        self.children.len() - 1
+    }
+
+    /// The mean number of children.
+    pub fn mean_children(&self) -> f64 {
+        self.children
+            .iter()
+            .enumerate()
+            .map(|(count, chance)| count as f64 * chance)
+            .sum()
+    }
+}
+
+/// Workers that are alike.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Group {
+    /// Its name; `all` in a scenario without groups.
+    pub name: String,
+    /// The index of its first worker.
+    pub first_worker: usize,
+    /// The number of its workers.
+    pub workers: usize,
+    /// The work that arrives from outside per worker and time unit, at speed 1.
+    pub load: f64,
+    /// The jobs that arrive from outside per worker and time unit.
+    pub arrival_rate: f64,
+    /// A task takes its size divided by the speed of the worker that runs it.
+    pub speed: f64,
+    /// The size of the parents that arrive here, wherever they run.
+    pub service: Distribution,
+}
+
+impl Group {
+    /// The indices of its workers.
+    pub fn indices(&self) -> Range<usize> {
+        self.first_worker..self.first_worker + self.workers
+    }
+
+    /// The mean size of a job that arrives here, with its children.
+    pub fn mean_work(&self, jobs: &Jobs) -> f64 {
+        self.service.mean() + jobs.mean_children() * jobs.child_service.mean()
+    }
+}
+
+/// How to run on real threads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Run {
+    /// What a task does for its length. `auto` is resolved as the scenario is read.
+    pub mode: Mode,
+    /// The wall-clock length of a model time unit.
+    pub time_unit: Duration,
+    /// How long to run.
+    pub duration: Duration,
+    /// The seed of all random draws, in the simulator too.
+    pub seed: u64,
+}
+
+/// What a task does on a real thread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Watches the clock.
+    Spin,
+    /// Sleeps, so that there may be more workers than cores.
+    Sleep,
+    /// Calibrated arithmetic.
+    Compute,
+    /// Chases pointers in data that the parent wrote.
+    Memory,
+}
+
+impl Mode {
+    /// Its name in a scenario.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Spin => "spin",
+            Self::Sleep => "sleep",
+            Self::Compute => "compute",
+            Self::Memory => "memory",
+        }
+    }
+}
+
+impl Scenario {
+    /// Reads TOML for a machine with this many cores. [`Reader`] offers more.
+    pub fn from_toml(text: &str, cores: usize) -> Result<Self, ScenarioError> {
+        Reader::new(cores).read(text)
+    }
+
+    /// The scenario as TOML, with every default filled in.
+    pub fn to_toml(&self) -> String {
+        self.source.complete.to_string()
+    }
+
+    /// The scenario that the same text gives with these overrides.
+    pub fn with(&self, overrides: &[Override]) -> Result<Self, ScenarioError> {
+        Reader::new(self.source.cores)
+            .set(overrides.iter().cloned())
+            .read_table(self.source.given.clone())
+    }
+
+    /// The same with one [`Override`].
+    pub fn set(&self, key: &str, value: impl std::fmt::Display) -> Result<Self, ScenarioError> {
+        self.with(&[Override::new(key, value)])
+    }
+
+    /// The same workload under another policy, given in model time.
+    pub fn with_policy(&self, policy: &Policy) -> Result<Self, ScenarioError> {
+        self.with(&[Override::of_value("policy", policy::write(policy, self)?)])
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The number of workers in all groups.
+    pub fn workers(&self) -> usize {
+        self.groups.last().map_or(0, |last| last.indices().end)
+    }
+
+    /// The most jobs that a worker holds, the running one included.
+    pub fn capacity(&self) -> Option<usize> {
+        self.capacity
+    }
+
+    /// What the jobs are like.
+    pub fn jobs(&self) -> &Jobs {
+        &self.jobs
+    }
+
+    /// The groups, in the order of their workers. There is always at least one.
+    pub fn groups(&self) -> &[Group] {
+        &self.groups
+    }
+
+    /// Whether the scenario names its groups.
+    pub fn has_groups(&self) -> bool {
+        self.has_groups
+    }
+
+    /// The index of the group that `worker` is in.
+    pub fn group_of(&self, worker: usize) -> usize {
+        self.groups
+            .partition_point(|group| group.first_worker <= worker)
+            - 1
+    }
+
+    /// The policy in model time, with budgets turned into rates. A push budget that no rate can
+    /// spend gives [`Policy::Greedy`].
+    pub fn policy(&self) -> &Policy {
+        &self.policy
+    }
+
+    /// How to run on real threads.
+    pub fn run(&self) -> &Run {
+        &self.run
+    }
+
+    /// Whether no job arrives from outside.
+    pub fn is_static(&self) -> bool {
+        self.groups.iter().all(|group| group.load == 0.0)
+    }
+
+    /// [`Group::load`], averaged over the workers.
+    pub fn load(&self) -> f64 {
+        self.per_worker(|group| group.load)
+    }
+
+    /// [`Group::arrival_rate`], averaged over the workers.
+    pub fn arrival_rate(&self) -> f64 {
+        self.per_worker(|group| group.arrival_rate)
+    }
+
+    /// [`Group::speed`], averaged over the workers.
+    pub fn mean_speed(&self) -> f64 {
+        self.per_worker(|group| group.speed)
+    }
+
+    /// The mean size of a job with its children.
+    pub fn mean_work(&self) -> f64 {
+        if self.has_groups && !self.is_static() {
+            return self.load() / self.arrival_rate();
+        }
+        self.per_worker(|group| group.mean_work(&self.jobs))
+    }
+
+    /// The share of time that the workers are busy if all are equally so and no job is rejected.
+    /// It counts the jobs of `spawn_rate`, and is infinite if those alone are too many.
+    pub fn utilisation(&self) -> f64 {
+        let spare = self
+            .per_worker(|group| group.speed - self.jobs.spawn_rate * group.mean_work(&self.jobs));
+        if spare > 0.0 {
+            self.load() / spare
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    fn per_worker(&self, of: impl Fn(&Group) -> f64) -> f64 {
+        let workers = self.workers() as f64;
+        self.groups
+            .iter()
+            .map(|group| of(group) * (group.workers as f64 / workers))
+            .sum()
+    }
+}
+
+impl PartialEq for Scenario {
+    fn eq(&self, other: &Self) -> bool {
+        self.source.complete == other.source.complete
+    }
+}
+
+impl Serialize for Scenario {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.source.complete.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Scenario {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Reader::new(1)
+            .read_table(Table::deserialize(deserializer)?)
+            .map_err(serde::de::Error::custom)
+    }
+}

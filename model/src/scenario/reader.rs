@@ -1,0 +1,336 @@
+//! From TOML to a checked [`Scenario`].
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use filch::Policy;
+use toml::{Table, Value};
+
+use super::fields::{self, Bounds, Fields, Read};
+use super::sizes::{self, LoadTrace, TraceSource};
+use super::{
+    Group, Jobs, MAX_CHILDREN, MAX_GROUPS, MAX_INITIAL_JOBS, MAX_WORKERS, Mode, Override, Run,
+    Scenario, ScenarioError, Source,
+};
+use super::{keys, overrides, policy};
+use crate::distribution::Empirical;
+
+/// Reads a scenario with all that the model cannot find out for itself.
+///
+/// ```
+/// # use filch_model::scenario::{Override, Reader};
+/// let scenario = Reader::new(8).name("mine").set([Override::new("load", 0.9)]).read("load = 0.5")?;
+/// assert_eq!((scenario.name(), scenario.workers(), scenario.load()), ("mine", 8, 0.9));
+/// # Ok::<(), filch_model::ScenarioError>(())
+/// ```
+pub struct Reader<'a> {
+    cores: usize,
+    name: Option<String>,
+    overrides: Vec<Override>,
+    load_trace: Option<Box<LoadTrace<'a>>>,
+}
+
+impl<'a> Reader<'a> {
+    /// For a machine with this many cores, which are the default of `workers` and decide what
+    /// `run.mode = "auto"` means.
+    pub fn new(cores: usize) -> Self {
+        Self {
+            cores: cores.max(1),
+            name: None,
+            overrides: Vec::new(),
+            load_trace: None,
+        }
+    }
+
+    /// The name of a scenario that gives none.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = Some(name.into()).filter(|name| !name.trim().is_empty());
+        self
+    }
+
+    /// Overrides keys of the text.
+    #[must_use]
+    pub fn set(mut self, overrides: impl IntoIterator<Item = Override>) -> Self {
+        self.overrides.extend(overrides);
+        self
+    }
+
+    /// How to get the sizes of a `trace` distribution, in the file's own unit, or why there are none.
+    #[must_use]
+    pub fn traces(
+        mut self,
+        load: impl FnMut(&TraceSource) -> Result<Empirical, String> + 'a,
+    ) -> Self {
+        self.load_trace = Some(Box::new(load));
+        self
+    }
+
+    /// Reads and checks the TOML `text`.
+    pub fn read(self, text: &str) -> Read<Scenario> {
+        let table = text
+            .parse()
+            .map_err(|error| ScenarioError::syntax(text, &error))?;
+        self.read_table(table)
+    }
+
+    pub(super) fn read_table(self, table: Table) -> Read<Scenario> {
+        let mut given = keys::respell(table)?;
+        overrides::apply(&mut given, &self.overrides)?;
+        if let Some(name) = self.name {
+            given.entry("name").or_insert(name.into());
+        }
+        if let Some(mut load) = self.load_trace {
+            sizes::embed_traces(&mut given, "", &mut *load)?;
+        }
+        check(given, self.cores)
+    }
+}
+
+fn check(given: Table, cores: usize) -> Read<Scenario> {
+    let mut top = Fields::root(&given);
+    top.allow(keys::TOP)?;
+    let name = top.text("name", Some("scenario"))?;
+    let mut group_fields = group_tables(&top)?;
+    let has_groups = !group_fields.is_empty();
+    let sizes: Vec<usize> = if has_groups {
+        (group_fields
+            .iter_mut()
+            .map(|group| group.count("workers", None, 1..=MAX_WORKERS)))
+        .collect::<Read<_>>()?
+    } else {
+        vec![top.count("workers", Some(cores.min(MAX_WORKERS)), 1..=MAX_WORKERS)?]
+    };
+    let workers: usize = sizes.iter().sum();
+    if workers > MAX_WORKERS {
+        return Err(top.error(
+            "group",
+            format_args!("has {workers} workers in all; use at most {MAX_WORKERS}"),
+        ));
+    }
+
+    let (mut run_fields, mut job_fields) = (top.table("run")?, top.table("jobs")?);
+    let run = run(&mut run_fields, workers <= cores)?;
+    let jobs = jobs(&mut job_fields, run.time_unit)?;
+    let mut groups = Vec::new();
+    for (index, &workers) in sizes.iter().enumerate() {
+        let first_worker = groups.last().map_or(0, |last: &Group| last.indices().end);
+        let mut group = Group {
+            name: "all".into(),
+            first_worker,
+            workers,
+            load: 0.0,
+            arrival_rate: 0.0,
+            speed: 1.0,
+            service: jobs.service.clone(),
+        };
+        let fields = group_fields.get_mut(index).unwrap_or(&mut top);
+        if has_groups {
+            own_settings(fields, &mut group, run.time_unit)?;
+        }
+        arrivals(fields, &mut group, &jobs)?;
+        groups.push(group);
+    }
+    let capacity = top
+        .get("capacity")
+        .map(|_| top.count("capacity", None, 1..=MAX_INITIAL_JOBS))
+        .transpose()?;
+
+    let mut scenario = Scenario {
+        name,
+        capacity,
+        jobs,
+        groups,
+        has_groups,
+        policy: Policy::None,
+        run,
+        source: Arc::default(),
+    };
+    check_start(&scenario)?;
+    let mut policy_fields = top.table("policy")?;
+    scenario.policy = policy::read(&mut policy_fields, &scenario)?;
+
+    let job_table = job_fields.finish();
+    top.record("jobs", job_table.clone());
+    if has_groups {
+        let complete = |fields: Fields<'_>| {
+            let mut table = fields.finish();
+            table
+                .entry("service")
+                .or_insert_with(|| job_table["service"].clone());
+            table
+        };
+        top.record(
+            "group",
+            group_fields.into_iter().map(complete).collect::<Vec<_>>(),
+        );
+    }
+    top.record("policy", policy_fields.finish());
+    top.record("run", run_fields.finish());
+    let complete = top.finish();
+    scenario.source = Arc::new(Source {
+        given,
+        complete,
+        cores,
+    });
+    Ok(scenario)
+}
+
+fn group_tables<'a>(top: &Fields<'a>) -> Read<Vec<Fields<'a>>> {
+    let Some(value) = top.get("group") else {
+        return Ok(Vec::new());
+    };
+    let tables = (value
+        .as_array()
+        .filter(|tables| (1..=MAX_GROUPS).contains(&tables.len())))
+    .ok_or_else(|| {
+        top.unfit(
+            "group",
+            format_args!(
+                "from 1 to {MAX_GROUPS} tables, each headed [[group]] with double brackets"
+            ),
+        )
+    })?;
+    if let Some(key) = ["workers", "load", "arrival_rate"]
+        .into_iter()
+        .find(|key| top.get(key).is_some())
+    {
+        return Err(top.error(
+            key,
+            format_args!(
+                "cannot stand beside groups; give it in each [[group]], or set `group.NAME.{key}`"
+            ),
+        ));
+    }
+    let mut names = Vec::new();
+    let open = |(index, table): (usize, &'a Value)| {
+        let label = table
+            .get("name")
+            .and_then(fields::text)
+            .unwrap_or(index.to_string());
+        let mut fields = Fields::new(format!("group.{label}"), Some(table))?;
+        fields.allow(keys::GROUP)?;
+        let name = keys::canonical(&fields.text("name", None)?);
+        if names.contains(&name) {
+            return Err(fields.error(
+                "name",
+                "is taken by an earlier group; give each group its own",
+            ));
+        }
+        names.push(name);
+        Ok(fields)
+    };
+    tables.iter().enumerate().map(open).collect()
+}
+
+fn own_settings(fields: &mut Fields<'_>, group: &mut Group, time_unit: Duration) -> Read<()> {
+    const SPEED: Bounds = Bounds::new(1e-6, 1e6, "a number above 0 (from 1e-6 to 1e6)");
+    group.name = fields.text("name", None)?;
+    group.speed = fields.number("speed", Some(1.0), SPEED)?;
+    if fields.get("service").is_some() {
+        group.service = sizes::read(fields, "service", time_unit)?;
+    }
+    Ok(())
+}
+
+fn arrivals(fields: &mut Fields<'_>, group: &mut Group, jobs: &Jobs) -> Read<()> {
+    const LOAD: Bounds = Bounds::new(
+        0.0,
+        1e6,
+        "a number of 0 or more, such as 0.7 for workers that are busy 70% of the time",
+    );
+    fields.one_of("load", "arrival_rate")?;
+    let work = group.mean_work(jobs);
+    let key = if fields.get("arrival_rate").is_some() {
+        group.arrival_rate = fields.number("arrival_rate", None, Bounds::NOT_NEGATIVE)?;
+        group.load = group.arrival_rate * work;
+        "arrival_rate"
+    } else {
+        group.load = fields.number("load", None, LOAD)?;
+        group.arrival_rate = group.load / work;
+        "load"
+    };
+    if group.load > 0.0 && group.load < 0.999e-6 {
+        return Err(fields.unfit(key, "0, or enough for a load of 1e-6"));
+    }
+    Ok(())
+}
+
+fn jobs(fields: &mut Fields<'_>, time_unit: Duration) -> Read<Jobs> {
+    fields.allow(keys::JOBS)?;
+    let service = sizes::read(fields, "service", time_unit)?;
+    if fields
+        .get("children")
+        .is_some_and(|children| !children.is_array())
+    {
+        return Err(fields.unfit(
+            "children",
+            "the weights of 0, 1, 2, … children, such as [0, 0, 1] for always two",
+        ));
+    }
+    let mut children = fields.numbers("children", Some(vec![1.0]), Bounds::NOT_NEGATIVE)?;
+    let most = (children.iter().rposition(|&weight| weight > 0.0))
+        .ok_or_else(|| fields.unfit("children", "at least one weight above 0"))?;
+    if most > MAX_CHILDREN {
+        return Err(fields.error(
+            "children",
+            format_args!("allows {most} children; use at most {MAX_CHILDREN}"),
+        ));
+    }
+    children.truncate(most + 1);
+    let total: f64 = children.iter().sum();
+    children.iter_mut().for_each(|weight| *weight /= total);
+    Ok(Jobs {
+        service,
+        children,
+        child_service: sizes::read(fields, "child_service", time_unit)?,
+        spawn_rate: fields.number("spawn_rate", Some(0.0), Bounds::NOT_NEGATIVE)?,
+        initial: fields.count("initial", Some(0), 0..=MAX_INITIAL_JOBS)?,
+    })
+}
+
+fn run(fields: &mut Fields<'_>, has_core_each: bool) -> Read<Run> {
+    const HOUR: Duration = Duration::from_secs(3600);
+    fields.allow(keys::RUN)?;
+    let auto = if has_core_each {
+        Mode::Spin
+    } else {
+        Mode::Sleep
+    };
+    let [spin, sleep, compute, memory] =
+        [Mode::Spin, Mode::Sleep, Mode::Compute, Mode::Memory].map(|mode| (mode.name(), mode));
+    let mode = fields.word(
+        "mode",
+        Some("auto"),
+        &[("auto", auto), spin, sleep, compute, memory],
+    )?;
+    fields.record("mode", mode.name());
+    let unit = Duration::from_micros(if mode == Mode::Sleep { 5000 } else { 200 });
+    Ok(Run {
+        mode,
+        time_unit: fields.duration("time_unit", unit, 24 * HOUR)?,
+        duration: fields.duration("duration", Duration::from_secs(10), 30 * 24 * HOUR)?,
+        seed: fields.integer("seed", Some(1), 0..=i64::MAX)? as u64,
+    })
+}
+
+fn check_start(scenario: &Scenario) -> Read<()> {
+    let initial = scenario.jobs.initial;
+    if scenario.is_static() && initial == 0 {
+        return Err(ScenarioError::at(
+            "load",
+            "is 0, so there is no job; raise it, or set `jobs.initial` for a static system",
+        ));
+    }
+    let most = scenario
+        .capacity
+        .unwrap_or(usize::MAX)
+        .min(MAX_INITIAL_JOBS / scenario.workers());
+    if initial > most {
+        let problem = format_args!(
+            "is {initial}; use at most {most}, to stay within `capacity` and {MAX_INITIAL_JOBS} jobs in all"
+        );
+        return Err(ScenarioError::at("jobs.initial", problem));
+    }
+    Ok(())
+}
