@@ -1,5 +1,56 @@
 //! A work-stealing thread pool whose scheduling policy can be chosen.
+//!
+//! | To | Use |
+//! |---|---|
+//! | split borrowed work and wait for it | [`join`], [`scope`], [`for_each`], [`map_reduce`] |
+//! | run a job, then block on it, await it or cancel it | [`spawn`], [`JoinHandle`] |
+//! | fan a job out into children, with no thread waiting | [`spawn_job`], [`Job`] |
+//! | choose a job's worker, or bound the queues | [`new_job`], [`ThreadPool::try_spawn`] |
+//! | choose how work moves between workers | [`policy`] |
+//! | see what the pool does | [`ThreadPool::stats`] |
+//!
+//! The free functions use the pool that the calling thread works for, or else a global one.
+//!
+//! ```
+//! use filch::{Policy, ThreadPoolBuilder};
+//!
+//! let pool = ThreadPoolBuilder::new().num_threads(4).policy(Policy::steal_half()).build()?;
+//! assert_eq!(pool.join(|| 6, || 7), (6, 7));
+//!
+//! let job = pool.spawn_job(|job| {
+//!     for part in 0..8 {
+//!         job.spawn(move |_| println!("part {part}"));
+//!     }
+//! });
+//! job.join()?; // returns once all eight parts are done
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A worker that waits, in a `join`, a `scope` or on a handle, runs only work that it is waiting
+//! for. So locks may be held across those calls, and a short one never gets stuck behind a long
+//! unrelated task.
 
+mod fork;
+mod free;
+mod job;
+mod parallel;
 pub mod policy;
+mod pool;
+mod protocol;
+mod stats;
+mod sync;
+mod unwind;
+mod worker;
 
+pub use fork::{Scope, join};
+pub use free::{
+    broadcast, current_load, current_num_threads, current_stats, current_thread_index,
+    in_place_scope, new_job, poll_timers, scope, spawn, spawn_job,
+};
+pub use job::{Full, Job, JobBuilder, JoinError, JoinHandle};
+pub use parallel::{Divisible, for_each, map_reduce};
 pub use policy::Policy;
+pub use pool::{
+    BroadcastContext, Idle, ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder, Timers,
+};
+pub use stats::{Histogram, Latency, Stats, WorkerStats};

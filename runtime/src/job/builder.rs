@@ -1,0 +1,116 @@
+//! Submitting a job.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::cell::JobCell;
+use super::{Full, Job, JoinHandle};
+use crate::pool::{Admission, Place, Pool, with_current_pool};
+
+/// Says where a job arrives, and whether it may be refused. From
+/// [`ThreadPool::new_job`](crate::ThreadPool::new_job) or [`new_job`](crate::new_job).
+///
+/// By default a job spawned by a worker arrives at that worker, and any other is
+/// [shared](Self::shared).
+///
+/// ```
+/// # use filch::{Policy, ThreadPoolBuilder};
+/// let pool = ThreadPoolBuilder::new().num_threads(4).policy(Policy::None).build()?;
+/// let job = pool.new_job().on(2).spawn(|_| filch::current_thread_index());
+/// assert_eq!(job.join()?, Some(2));
+/// assert_eq!(pool.new_job().shared().try_spawn(|_| 7)?.join()?, 7);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy)]
+#[must_use = "nothing is submitted before `spawn` or `try_spawn`"]
+pub struct JobBuilder<'pool> {
+    /// `None` stands for the current pool.
+    pool: Option<&'pool Pool>,
+    place: Place,
+}
+
+impl<'pool> JobBuilder<'pool> {
+    pub(crate) fn new(pool: Option<&'pool Pool>) -> Self {
+        Self {
+            pool,
+            place: Place::Near,
+        }
+    }
+
+    /// The job arrives at this worker, from where the policy may move it. The index is taken
+    /// modulo the number of workers, so a hash or a shard number will do.
+    pub fn on(self, worker: usize) -> Self {
+        Self {
+            place: Place::Worker(worker),
+            ..self
+        }
+    }
+
+    /// The job arrives as if from outside the pool. In a greedy pool without a capacity, it joins
+    /// a first-come queue that all workers serve. Otherwise it arrives at a random worker, one
+    /// with room if there is any.
+    pub fn shared(self) -> Self {
+        Self {
+            place: Place::Shared,
+            ..self
+        }
+    }
+
+    /// Submits the job, even beyond the pool's capacity.
+    pub fn spawn<F, T>(self, parent: F) -> JoinHandle<T>
+    where
+        F: FnOnce(&Job<'_>) -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        self.submit(parent, |parent, job| parent(job), Admission::Always)
+            .0
+    }
+
+    /// Submits the job if there is room, and hands it back otherwise.
+    pub fn try_spawn<F, T>(self, parent: F) -> Result<JoinHandle<T>, Full<F>>
+    where
+        F: FnOnce(&Job<'_>) -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        self.try_submit(parent, |parent, job| parent(job))
+    }
+
+    /// `call` says how to run `body`, so that a refusal returns the user's very closure.
+    pub(crate) fn try_submit<F: Send + 'static, T: Send + 'static>(
+        self,
+        body: F,
+        call: fn(F, &Job<'_>) -> T,
+    ) -> Result<JoinHandle<T>, Full<F>> {
+        match self.submit(body, call, Admission::IfRoom) {
+            (handle, None) => Ok(handle),
+            (_, Some(body)) => Err(Full(body)),
+        }
+    }
+
+    /// Also returns the body if it was refused.
+    fn submit<F: Send + 'static, T: Send + 'static>(
+        self,
+        body: F,
+        call: fn(F, &Job<'_>) -> T,
+        admission: Admission,
+    ) -> (JoinHandle<T>, Option<F>) {
+        let submit = |pool: &Pool| {
+            let job = JobCell::new(pool, body, call);
+            let accepted = pool.submit(Arc::clone(&job) as _, self.place, admission);
+            let refused = if accepted { None } else { job.take_body() };
+            (JoinHandle { job }, refused)
+        };
+        match self.pool {
+            Some(pool) => submit(pool),
+            None => with_current_pool(submit),
+        }
+    }
+}
+
+impl fmt::Debug for JobBuilder<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("JobBuilder")
+            .field("place", &self.place)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,46 @@
+//! The pool that serves threads outside any other.
+
+use std::sync::OnceLock;
+
+use parking_lot::Mutex;
+
+use super::builder::available_cores;
+use super::{Pool, ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
+use crate::worker::Worker;
+
+static GLOBAL: OnceLock<ThreadPool> = OnceLock::new();
+
+pub(super) fn build_global(builder: ThreadPoolBuilder) -> Result<(), ThreadPoolBuildError> {
+    static BUILDING: Mutex<()> = Mutex::new(());
+    let _building = BUILDING.lock();
+    if GLOBAL.get().is_some() {
+        return Err(ThreadPoolBuildError::GlobalPoolExists);
+    }
+    let pool = builder.build()?;
+    GLOBAL.get_or_init(|| pool);
+    Ok(())
+}
+
+#[inline]
+pub(crate) fn global() -> &'static ThreadPool {
+    GLOBAL.get().unwrap_or_else(build_default)
+}
+
+/// The free functions cannot return an error, so this settles for a smaller pool where it must.
+#[cold]
+fn build_default() -> &'static ThreadPool {
+    for threads in [0, available_cores(), 1] {
+        let built = build_global(ThreadPoolBuilder::new().num_threads(threads));
+        match (GLOBAL.get(), built) {
+            (Some(pool), _) => return pool,
+            (None, Err(error)) => eprintln!("filch: {error}; trying another size of global pool"),
+            (None, Ok(())) => {}
+        }
+    }
+    panic!("filch cannot start any thread for its global pool");
+}
+
+#[inline]
+pub(crate) fn with_current_pool<R>(op: impl FnOnce(&Pool) -> R) -> R {
+    Worker::with_current(|worker| op(worker.map_or_else(|| &global().pool, |worker| &worker.pool)))
+}

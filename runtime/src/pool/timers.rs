@@ -1,0 +1,223 @@
+//! The policy's clocks that must run while a worker is busy: pushing, rebalancing, and transfers
+//! in transit. Any thread may fire a worker's timer.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::{Loot, Nanos, Pool, ThreadPoolBuildError, Timers};
+use crate::policy::{Dice, Policy, Rate};
+use crate::sync::park_until;
+
+const NEVER: Nanos = Nanos::MAX;
+
+/// Ticks that one firing makes up for. Older ones are dropped, so no rate can stall its thread.
+const MAX_LATE_TICKS: usize = 16;
+
+/// The timer thread's shortest sleep, which bounds its use of a core.
+const RESOLUTION: Duration = Duration::from_micros(20);
+
+pub(super) struct Timer {
+    /// The earliest time in `schedule`.
+    due: AtomicU64,
+    parcels: AtomicUsize,
+    schedule: Mutex<Schedule>,
+}
+
+struct Schedule {
+    tick: Nanos,
+    parcels: Vec<(Nanos, Loot)>,
+}
+
+impl Default for Timer {
+    fn default() -> Self {
+        Self {
+            due: AtomicU64::new(NEVER),
+            parcels: AtomicUsize::new(0),
+            schedule: Mutex::new(Schedule {
+                tick: NEVER,
+                parcels: Vec::new(),
+            }),
+        }
+    }
+}
+
+impl Timer {
+    pub(super) fn awaits_parcel(&self) -> bool {
+        self.parcels.load(Acquire) > 0
+    }
+
+    fn edit<R>(&self, edit: impl FnOnce(&mut Schedule) -> R) -> R {
+        let mut schedule = self.schedule.lock();
+        let result = edit(&mut schedule);
+        let due = schedule
+            .parcels
+            .iter()
+            .map(|&(due, _)| due)
+            .fold(schedule.tick, Nanos::min);
+        self.parcels.store(schedule.parcels.len(), Release);
+        self.due.store(due, Release);
+        result
+    }
+}
+
+/// The rate of each worker's clock. It ticks whatever the load, and a tick that the load does not
+/// call for is dropped; what remains is a Poisson process of the right rate.
+fn tick_rate(policy: &Policy) -> Rate {
+    match policy {
+        Policy::Probe(probe) => probe.push_rate,
+        Policy::Rebalance(rebalance) => {
+            let rates = rebalance.rates.iter().map(|rate| rate.as_per_second());
+            Rate::per_second(rates.fold(0.0, f64::max))
+        }
+        _ => Rate::ZERO,
+    }
+}
+
+fn next_event(after: Nanos, rate: Rate, dice: &mut impl Dice) -> Nanos {
+    rate.next_gap(dice)
+        .map_or(NEVER, |gap| after.saturating_add(gap.as_nanos() as Nanos))
+}
+
+impl Pool {
+    pub(super) fn restart_timers(&self) {
+        let (rate, now) = (tick_rate(&self.policy.load()), self.now());
+        for seat in &self.seats {
+            seat.timer
+                .edit(|schedule| schedule.tick = next_event(now, rate, &mut self.dice()));
+        }
+        self.timer_thread.wake();
+    }
+
+    pub(super) fn ship(&self, loot: Loot, receiver: usize, delay: Duration, dice: &mut impl Dice) {
+        let seat = &self.seats[receiver];
+        let due = next_event(self.now(), Rate::every(delay), dice);
+        seat.mailbox.in_transit.fetch_add(loot.jobs(), Relaxed);
+        seat.timer
+            .edit(|schedule| schedule.parcels.push((due, loot)));
+        self.sleep.interrupt(receiver);
+        self.timer_thread.wake();
+    }
+
+    #[inline]
+    pub(crate) fn next_timer(&self, worker: usize) -> Option<Instant> {
+        let due = self.seats[worker].timer.due.load(Acquire);
+        (due != NEVER).then(|| self.instant(due))
+    }
+
+    /// Fires what is due for `worker`, and says when the next is.
+    #[inline]
+    pub(crate) fn poll_timers(&self, worker: usize, dice: &mut impl Dice) -> Option<Instant> {
+        let due = self.next_timer(worker)?;
+        if due > Instant::now() {
+            return Some(due);
+        }
+        self.fire(worker, dice);
+        self.next_timer(worker)
+    }
+
+    fn fire(&self, worker: usize, dice: &mut impl Dice) {
+        let seat = &self.seats[worker];
+        let (ticks, policy) = seat.timer.edit(|schedule| {
+            // Read under the lock, so that a new policy's first tick is not overwritten.
+            let policy = self.policy.load();
+            let (rate, now) = (tick_rate(&policy), self.now());
+            for (_, loot) in schedule.parcels.extract_if(.., |&mut (due, _)| due <= now) {
+                let jobs = loot.jobs();
+                self.deliver(loot, worker);
+                seat.mailbox.in_transit.fetch_sub(jobs, Relaxed);
+            }
+            let mut ticks = 0;
+            while schedule.tick <= now && ticks < MAX_LATE_TICKS {
+                ticks += 1;
+                let after = if ticks < MAX_LATE_TICKS {
+                    schedule.tick
+                } else {
+                    now
+                };
+                schedule.tick = next_event(after, rate, dice);
+            }
+            (ticks, policy)
+        });
+        for _ in 0..ticks {
+            match &**policy {
+                Policy::Probe(probe) => self.push(probe, worker, dice),
+                Policy::Rebalance(rebalance) => {
+                    let wanted = rebalance.rate_at(seat.load()).as_per_second();
+                    if dice.fraction() * tick_rate(&policy).as_per_second() < wanted {
+                        self.rebalance(worker, dice);
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn keep_time(&self) {
+        let dice = &mut self.dice();
+        while !self.timer_thread.stopped.load(Acquire) {
+            let next = (0..self.seats.len())
+                .filter_map(|w| self.poll_timers(w, dice))
+                .min();
+            park_until(next.map(|next| next.max(Instant::now() + RESOLUTION)));
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct TimerThread {
+    handle: Mutex<TimerHandle>,
+    thread: OnceLock<Thread>,
+    stopped: AtomicBool,
+}
+
+#[derive(Default)]
+pub(super) struct TimerHandle(Option<thread::JoinHandle<()>>);
+
+impl TimerHandle {
+    pub(super) fn start_if_needed(
+        &mut self,
+        pool: &Arc<Pool>,
+        policy: &Policy,
+    ) -> Result<(), ThreadPoolBuildError> {
+        let delays = matches!(policy, Policy::Probe(probe) if !probe.transfer_delay.is_zero());
+        let needed = delays || tick_rate(policy) > Rate::ZERO;
+        if needed && self.0.is_none() && pool.settings.timers == Timers::Thread {
+            let shared = Arc::clone(pool);
+            let handle = thread::Builder::new()
+                .name("filch-timer".into())
+                .spawn(move || shared.keep_time())
+                .map_err(ThreadPoolBuildError::Thread)?;
+            pool.timer_thread
+                .thread
+                .get_or_init(|| handle.thread().clone());
+            self.0 = Some(handle);
+        }
+        Ok(())
+    }
+}
+
+impl TimerThread {
+    pub(super) fn lock(&self) -> MutexGuard<'_, TimerHandle> {
+        self.handle.lock()
+    }
+
+    fn wake(&self) {
+        if let Some(thread) = self.thread.get() {
+            thread.unpark();
+        }
+    }
+
+    pub(super) fn stop(&self) {
+        self.stopped.store(true, Release);
+        self.wake();
+        if let Some(handle) = self.lock().0.take() {
+            // It runs no user code, so it has no panic to pass on.
+            _ = handle.join();
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! A work-stealing deque whose thieves can look at an entry before they take it.
+//!
+//! A waiting worker may only take work that it waits for, which crossbeam's deques cannot express.
+//! This one follows the THE protocol of Frigo, Leiserson and Randall, "The implementation of the
+//! Cilk-5 multithreaded language": the owner pushes and pops at the top without a lock; thieves
+//! lock, and claim entries from the bottom. Each side writes its index, passes a fence and reads
+//! the other's, so on a collision at least one notices. The owner then takes the lock too.
+
+use std::cell::Cell;
+use std::mem::MaybeUninit;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use crossbeam_utils::CachePadded;
+
+use crate::sync::{AtomicUsize, Mutex, fence};
+
+/// Slots that an empty deque may keep.
+const KEPT_SLOTS: usize = 1024;
+
+/// The entries are in slots `bottom..top`.
+struct Shared<T> {
+    /// Written by the owner.
+    top: CachePadded<AtomicUsize>,
+    /// Written under the lock.
+    bottom: AtomicUsize,
+    /// Slots below this belong to thieves. It exceeds `bottom` only while one is looking.
+    claimed: AtomicUsize,
+    /// Reached only through raw pointers, so that the owner's copy of the address stays valid.
+    slots: CachePadded<Mutex<Vec<MaybeUninit<T>>>>,
+}
+
+/// The owner's end.
+pub(crate) struct Local<T> {
+    shared: Arc<Shared<T>>,
+    slots: Cell<*mut T>,
+    capacity: Cell<usize>,
+}
+
+/// The thieves' end.
+pub(crate) struct Steal<T>(Arc<Shared<T>>);
+
+// SAFETY: the pointer leads into `shared`, which goes along. `Local` is not `Sync`, so there is
+// one owner at a time.
+unsafe impl<T: Send> Send for Local<T> {}
+
+pub(crate) fn deque<T: Copy>() -> (Local<T>, Steal<T>) {
+    let shared = Arc::new(Shared {
+        top: AtomicUsize::new(0).into(),
+        bottom: AtomicUsize::new(0),
+        claimed: AtomicUsize::new(0),
+        slots: Mutex::new(Vec::new()).into(),
+    });
+    let local = Local {
+        shared: Arc::clone(&shared),
+        slots: Cell::new(std::ptr::null_mut()),
+        capacity: Cell::new(0),
+    };
+    (local, Steal(shared))
+}
+
+impl<T> Shared<T> {
+    #[inline]
+    fn len(&self) -> usize {
+        let bottom = self.bottom.load(Acquire);
+        self.top.load(Acquire).saturating_sub(bottom)
+    }
+}
+
+impl<T: Copy> Local<T> {
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.shared.len()
+    }
+
+    #[inline]
+    pub(crate) fn push(&self, entry: T) {
+        let mut top = self.shared.top.load(Relaxed);
+        if top == self.capacity.get() {
+            top = self.make_room();
+        }
+        // SAFETY: `top` is within capacity, and thieves read only slots below it.
+        unsafe { self.slots.get().add(top).write(entry) };
+        self.shared.top.store(top + 1, Release);
+    }
+
+    /// Pops the newest entry if it is `wanted`.
+    ///
+    /// `wanted` may be shown an entry that was stolen. If it says yes to one, the pop fails, and
+    /// all that the thief did while choosing is then visible.
+    #[inline]
+    pub(crate) fn pop_if(&self, wanted: impl FnOnce(&T) -> bool) -> Option<T> {
+        let newest = self.shared.top.load(Relaxed).checked_sub(1)?;
+        // SAFETY: every slot below `top` was written by this thread, and no other writes any.
+        let entry = unsafe { self.slots.get().add(newest).read() };
+        if !wanted(&entry) {
+            return None;
+        }
+        self.shared.top.store(newest, Release);
+        fence(SeqCst);
+        (self.shared.claimed.load(Acquire) <= newest || self.contest(newest)).then_some(entry)
+    }
+
+    /// Waits for the thief to decide, and returns whether it left slot `newest`.
+    #[cold]
+    fn contest(&self, newest: usize) -> bool {
+        let _slots = self.shared.slots.lock();
+        let left = self.shared.bottom.load(Relaxed) <= newest;
+        if !left {
+            self.restart_with(0);
+        }
+        left
+    }
+
+    /// Gives back the memory of a burst, if the deque is empty.
+    #[inline]
+    pub(crate) fn trim(&self) {
+        if self.capacity.get() > KEPT_SLOTS && self.len() == 0 {
+            let mut slots = self.shared.slots.lock();
+            *slots = Vec::new();
+            self.capacity.set(0);
+            self.restart_with(0);
+        }
+    }
+
+    /// Moves the entries to the start, and grows if they fill half. Returns the new top.
+    #[cold]
+    fn make_room(&self) -> usize {
+        let mut slots = self.shared.slots.lock();
+        let (bottom, len) = (self.shared.bottom.load(Relaxed), self.len());
+        slots.copy_within(bottom..bottom + len, 0);
+        if 2 * len >= slots.len() {
+            let capacity = (2 * slots.len()).max(16);
+            slots.resize_with(capacity, MaybeUninit::uninit);
+        }
+        self.slots.set(slots.as_mut_ptr().cast());
+        self.capacity.set(slots.len());
+        self.restart_with(len);
+        len
+    }
+
+    /// Call under the lock. `bottom` drops first and is read first, so that a worker about to
+    /// sleep may overrate the length but never takes a deque with entries for empty, unless the
+    /// owner is about to push and wake it.
+    fn restart_with(&self, len: usize) {
+        self.shared.bottom.store(0, Release);
+        self.shared.claimed.store(0, Release);
+        self.shared.top.store(len, Release);
+    }
+}
+
+impl<T: Copy> Steal<T> {
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Shows `choose` up to `most` of the oldest entries (at least one, or it is not called), and
+    /// removes as many from their start as it returns. The owner cannot pop them meanwhile.
+    pub(crate) fn steal(&self, most: usize, choose: impl FnOnce(&[T]) -> usize) {
+        let shared = &*self.0;
+        let slots = shared.slots.lock();
+        let bottom = shared.bottom.load(Relaxed);
+        shared.claimed.store(bottom + most, Release);
+        fence(SeqCst);
+        let shown = shared.top.load(Acquire).saturating_sub(bottom).min(most);
+        let mut taken = 0;
+        if shown > 0 {
+            // SAFETY: these slots are below `top`, so written, and below `claimed`, so the owner
+            // must get the lock before it can pop and reuse them.
+            let entries =
+                unsafe { std::slice::from_raw_parts(slots.as_ptr().add(bottom).cast(), shown) };
+            taken = choose(entries).min(shown);
+        }
+        shared.bottom.store(bottom + taken, Release);
+        shared.claimed.store(bottom + taken, Release);
+    }
+}

@@ -1,0 +1,69 @@
+//! Deciding when a dropped pool has finished its work.
+//!
+//! The order of a shutdown:
+//!
+//! 1. The timer thread is joined. From then on only workers create or move work.
+//! 2. The drain is closed, and every worker is woken.
+//! 3. A worker that finds nothing to do *rests* while it sleeps, and resumes before it looks again.
+//! 4. The last to rest inspects the queues. Nobody can change them meanwhile, since resuming takes
+//!    the lock that it holds. If they are empty, the pool is finished, and it wakes the rest.
+//! 5. The workers run their exit handlers and are joined.
+
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use super::sleep::Sleep;
+use crate::sync::{AtomicBool, Mutex};
+
+pub(crate) struct Drain {
+    closed: AtomicBool,
+    finished: AtomicBool,
+    /// Workers that have been started and are not resting.
+    active: Mutex<usize>,
+}
+
+impl Drain {
+    pub(crate) fn new(workers: usize) -> Self {
+        Self {
+            closed: AtomicBool::new(false),
+            finished: AtomicBool::new(false),
+            active: Mutex::new(workers),
+        }
+    }
+
+    /// No more work comes from outside. `missing` workers were never started.
+    pub(crate) fn close(&self, missing: usize, sleep: &Sleep) {
+        *self.active.lock() -= missing;
+        self.closed.store(true, Release);
+        sleep.wake_all();
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        self.closed.load(Acquire)
+    }
+
+    /// What an idle worker does in place of [`Sleep::sleep`], which it passes as `nap` together
+    /// with a further reason to stay up. Returns whether the pool is finished.
+    pub(crate) fn sleep_or_finish(
+        &self,
+        sleep: &Sleep,
+        pool_is_empty: impl FnOnce() -> bool,
+        nap: impl FnOnce(&dyn Fn() -> bool),
+    ) -> bool {
+        if !self.is_closed() {
+            nap(&|| self.is_closed());
+            return false;
+        }
+        let mut active = self.active.lock();
+        *active -= 1;
+        if *active == 0 && pool_is_empty() {
+            self.finished.store(true, Release);
+            drop(active);
+            sleep.wake_all();
+            return true;
+        }
+        drop(active);
+        nap(&|| self.finished.load(Acquire));
+        *self.active.lock() += 1;
+        self.finished.load(Acquire)
+    }
+}

@@ -1,0 +1,112 @@
+//! A worker's running totals.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::Duration;
+
+use super::WorkerStats;
+use crate::pool::Nanos;
+
+#[derive(Default)]
+pub(crate) struct Counters {
+    /// One word, so that a reader sees a consistent state. The low bit is set while the worker is
+    /// busy; the rest is then its total idle time, and otherwise its total busy time.
+    time: AtomicU64,
+    pinned: AtomicBool,
+    tasks: Own,
+    parks: Own,
+    shared_arrivals: Own,
+    arrivals: AtomicU64,
+    rejected: AtomicU64,
+    probes: AtomicU64,
+    steals: AtomicU64,
+    moved: AtomicU64,
+}
+
+/// A count that only the worker itself adds to, which spares it the atomic addition.
+#[derive(Default)]
+struct Own(AtomicU64);
+
+impl Own {
+    #[inline]
+    fn add_one(&self) {
+        self.0.store(self.get() + 1, Relaxed);
+    }
+
+    #[inline]
+    fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+impl Counters {
+    pub(crate) fn become_idle(&self, now: Nanos) {
+        self.time
+            .store(busy_time(self.time.load(Relaxed), now) << 1, Release);
+    }
+
+    pub(crate) fn become_busy(&self, now: Nanos) {
+        let idle = now.saturating_sub(busy_time(self.time.load(Relaxed), now));
+        self.time.store(idle << 1 | 1, Release);
+    }
+
+    pub(crate) fn set_pinned(&self, pinned: bool) {
+        self.pinned.store(pinned, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn count_task(&self) {
+        self.tasks.add_one();
+    }
+
+    pub(crate) fn count_park(&self) {
+        self.parks.add_one();
+    }
+
+    #[inline]
+    pub(crate) fn count_shared_arrival(&self) {
+        self.shared_arrivals.add_one();
+    }
+
+    pub(crate) fn count_arrival(&self) {
+        self.arrivals.fetch_add(1, Relaxed);
+    }
+
+    pub(crate) fn count_rejection(&self) {
+        self.rejected.fetch_add(1, Relaxed);
+    }
+
+    pub(crate) fn count_probe(&self) {
+        self.probes.fetch_add(1, Relaxed);
+    }
+
+    pub(crate) fn count_steal(&self, tasks: usize) {
+        self.steals.fetch_add(1, Relaxed);
+        self.moved.fetch_add(tasks as u64, Relaxed);
+    }
+
+    pub(super) fn read(&self, now: impl FnOnce() -> Nanos) -> WorkerStats {
+        let shared_arrivals = self.shared_arrivals.get();
+        WorkerStats {
+            busy: Duration::from_nanos(busy_time(self.time.load(Acquire), now())),
+            pinned: self.pinned.load(Relaxed),
+            arrivals: self.arrivals.load(Relaxed) + shared_arrivals,
+            shared_arrivals,
+            rejected: self.rejected.load(Relaxed),
+            tasks_run: self.tasks.get(),
+            probes: self.probes.load(Relaxed),
+            steals: self.steals.load(Relaxed),
+            tasks_moved: self.moved.load(Relaxed),
+            parks: self.parks.get(),
+            ..WorkerStats::default()
+        }
+    }
+}
+
+fn busy_time(time: u64, now: Nanos) -> Nanos {
+    if time & 1 == 1 {
+        now.saturating_sub(time >> 1)
+    } else {
+        time >> 1
+    }
+}

@@ -1,0 +1,155 @@
+//! A worker as a thief.
+
+use std::time::Duration;
+
+use super::{ENDLESS, PATIENCE, Work, Worker};
+use crate::policy::{Dice, Policy, Probe, Running};
+use crate::pool::{Loot, Rule};
+
+/// What came of a successful steal.
+pub(super) enum Haul {
+    InHand(Work),
+    /// It is in transit, or waits behind the thief's own work.
+    Later,
+}
+
+impl Haul {
+    pub(super) fn work(self) -> Option<Work> {
+        match self {
+            Self::InHand(work) => Some(work),
+            Self::Later => None,
+        }
+    }
+}
+
+impl Worker {
+    /// What the policy does when a task has ended.
+    #[inline]
+    pub(super) fn after_completion(&self, policy: &Policy) -> Option<Work> {
+        self.poll_timers();
+        match policy {
+            Policy::Probe(probe) if probe.on_empty > 0 && self.seat().load() <= probe.early => {
+                if self.waited.get() >= PATIENCE && self.seat().mailbox.len() > 0 {
+                    return None;
+                }
+                (0..probe.on_empty).find_map(|_| self.probe(probe))?.work()
+            }
+            Policy::Neighbours(graph) => {
+                self.pool.refill(*graph, self.index, &mut self.dice());
+                None
+            }
+            _ => None,
+        }
+    }
+
+    /// One probe for a victim.
+    pub(super) fn probe(&self, probe: &Probe) -> Option<Haul> {
+        let pool = &*self.pool;
+        // Loot must not keep a worker from its broadcasts and the shared jobs for ever.
+        if self.seat().awaits_transfer() || self.seat().has_errands() || pool.has_open_work() {
+            return None;
+        }
+        self.seat().counters.count_probe();
+        let load = |worker: usize| pool.seats[worker].load();
+        let victim = probe.victim(self.index, pool.seats.len(), load, &mut self.dice())?;
+        self.rob(victim, probe.into(), probe.transfer_delay)
+    }
+
+    /// Under the greedy policy, robs a worker where something waits.
+    pub(super) fn steal(&self, policy: &Policy) -> Option<Work> {
+        let (victim, rule) = self.greedy_victim(policy, |worker| self.pool.open_load(worker))?;
+        self.rob(victim, rule, Duration::ZERO)?.work()
+    }
+
+    /// Like [`steal`](Self::steal), but for one job, even where children wait.
+    #[cold]
+    pub(super) fn steal_job(&self, policy: &Policy) -> Option<Work> {
+        let jobs_and_task = |worker: usize| self.pool.seats[worker].mailbox.len() + 1;
+        let (victim, _) = self.greedy_victim(policy, jobs_and_task)?;
+        let job = self.pool.seats[victim].mailbox.take_oldest()?;
+        self.seat().counters.count_steal(1);
+        Some(self.start_foreign(Work::Job(job)))
+    }
+
+    /// Under the greedy policy, one look for children or forks. Helping to finish a job that has
+    /// begun gives shorter responses than beginning another.
+    #[inline]
+    pub(super) fn steal_begun(&self, policy: &Policy) -> Option<Work> {
+        let Policy::Greedy(greedy) = policy else {
+            return None;
+        };
+        let victim = self.dice().other_than(self.index, self.pool.seats.len())?;
+        let haul = self.rob_begun(victim, greedy.into(), Duration::ZERO)?;
+        self.seat().counters.count_probe();
+        haul.work()
+    }
+
+    fn greedy_victim<'p>(
+        &self,
+        policy: &'p Policy,
+        load: impl Fn(usize) -> usize,
+    ) -> Option<(usize, Rule<'p>)> {
+        let Policy::Greedy(greedy) = policy else {
+            return None;
+        };
+        let victim = greedy.victim(self.index, self.pool.seats.len(), load, &mut self.dice())?;
+        self.seat().counters.count_probe();
+        Some((victim, greedy.into()))
+    }
+
+    fn rob(&self, victim: usize, rule: Rule<'_>, delay: Duration) -> Option<Haul> {
+        self.rob_begun(victim, rule, delay).or_else(|| {
+            let loot = self
+                .pool
+                .take_jobs(victim, self.index, rule, &mut self.dice())?;
+            Some(self.keep(loot, delay))
+        })
+    }
+
+    /// Takes children, or else forks. Forks are never delayed: a thread waits for them.
+    fn rob_begun(&self, victim: usize, rule: Rule<'_>, delay: Duration) -> Option<Haul> {
+        let haul = match self.pool.take_children(victim, rule, &mut self.dice()) {
+            Some(loot) => self.keep(loot, delay),
+            None => {
+                let count = |waiting: usize| match self.pool.is_greedy() {
+                    // Scoped tasks are often too small to be worth a steal each.
+                    true => waiting.div_ceil(2),
+                    false => rule
+                        .children
+                        .count(waiting, Running::Parent, &mut self.dice()),
+                };
+                Haul::InHand(self.start_foreign(Work::Fork(self.steal_fork(victim, count)?)))
+            }
+        };
+        self.use_patience(ENDLESS);
+        Some(haul)
+    }
+
+    fn keep(&self, loot: Loot, delay: Duration) -> Haul {
+        if !delay.is_zero() || (matches!(loot, Loot::Jobs(_)) && self.seat().waiting() > 0) {
+            self.pool
+                .dispatch(loot, self.index, delay, &mut self.dice());
+            return Haul::Later;
+        }
+        self.seat().counters.count_steal(loot.len());
+        let first = match loot {
+            Loot::Children(mut children) => {
+                let newest = children.pop().map(Work::Child);
+                children
+                    .into_iter()
+                    .for_each(|child| self.queue_child(child));
+                newest
+            }
+            Loot::Jobs(jobs) => {
+                let mut jobs = jobs.into_iter();
+                let oldest = jobs.next().map(Work::Job);
+                if jobs.len() > 0 {
+                    self.seat().mailbox.append(jobs);
+                }
+                self.waited.set(0);
+                oldest
+            }
+        };
+        first.map_or(Haul::Later, |work| Haul::InHand(self.start_foreign(work)))
+    }
+}
