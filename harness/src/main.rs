@@ -1,3 +1,25 @@
 //! The `filch` command.
 
-fn main() {}
+#![forbid(unsafe_code)]
+
+mod answer;
+mod commands;
+mod error;
+mod host;
+mod input;
+mod interrupt;
+mod output;
+mod result;
+mod terminal;
+mod words;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    commands::Cli::parse().run().unwrap_or_else(|error| {
+        terminal::error(&error);
+        error.exit_code()
+    })
+}

@@ -1,0 +1,64 @@
+//! The command line. Each subcommand is a module with its `Args` and their `run`.
+
+mod completions;
+mod options;
+mod predict;
+mod report;
+mod simulate;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::Result;
+
+const EXAMPLES: &str = "\
+Examples:
+  filch validate                         the built-in tour of all policies, about 90 s
+  filch validate mine.toml --check       theory beside real threads for one scenario
+  filch predict mine.toml --set load=0.9 --json
+  filch sweep mine.toml --vary load=0.5,0.7,0.9
+
+The least scenario file is the one line `load = 0.7`.
+Exit status: 0 done, 1 failed (with --check, also any verdict but `agrees`), 2 bad input.";
+
+/// Runs Poisson workloads on a work-stealing pool, beside what queueing theory predicts.
+#[derive(Debug, Parser)]
+#[command(name = "filch", version, after_help = EXAMPLES, max_term_width = 100)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Predict(predict::Args),
+    Simulate(simulate::Args),
+    Report(report::Args),
+    Completions(completions::Args),
+}
+
+impl Cli {
+    pub(crate) fn run(self) -> Result<ExitCode> {
+        match self.command {
+            Command::Predict(args) => args.run(),
+            Command::Simulate(args) => args.run(),
+            Command::Report(args) => args.run(),
+            Command::Completions(args) => args.run(),
+        }
+    }
+}
+
+/// The command line of this process, quoted for a shell.
+fn command_line() -> String {
+    let quoted = std::env::args_os().skip(1).map(|word| {
+        let word = word.to_string_lossy();
+        let is_plain = |letter: char| letter.is_alphanumeric() || "-_=./,:+%@".contains(letter);
+        if !word.is_empty() && word.chars().all(is_plain) {
+            format!(" {word}")
+        } else {
+            format!(" '{}'", word.replace('\'', r"'\''"))
+        }
+    });
+    quoted.fold("filch".to_owned(), |line, word| line + &word)
+}

@@ -1,0 +1,110 @@
+//! What the operating system knows about a thread. Elsewhere than on Linux it tells nothing.
+
+use std::time::Duration;
+
+/// A thread's use of its core so far.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ThreadUsage {
+    pub(crate) cpu: Duration,
+    /// How often it gave up its core to sleep or to wait for a lock.
+    pub(crate) blocked: i64,
+}
+
+pub(crate) use system::*;
+
+#[cfg(target_os = "linux")]
+mod system {
+    use std::fs;
+    use std::time::Duration;
+
+    use nix::sys::resource::{UsageWho, getrusage};
+    use nix::time::ClockId;
+
+    use super::ThreadUsage;
+
+    pub(crate) fn thread_usage() -> Option<ThreadUsage> {
+        Some(ThreadUsage {
+            cpu: ClockId::CLOCK_THREAD_CPUTIME_ID.now().ok()?.into(),
+            blocked: getrusage(UsageWho::RUSAGE_THREAD).ok()?.voluntary_context_switches(),
+        })
+    }
+
+    pub(crate) fn process_cpu() -> Option<Duration> {
+        Some(ClockId::CLOCK_PROCESS_CPUTIME_ID.now().ok()?.into())
+    }
+
+    /// Asks that the calling thread's sleeps end on time, and not up to 50 µs late.
+    pub(crate) fn sharpen_timers() {
+        // A refusal shows as oversleep, which is measured.
+        let _ = nix::sys::prctl::set_timerslack(1);
+    }
+
+    pub(crate) fn cpu_model() -> Option<String> {
+        let info = fs::read_to_string("/proc/cpuinfo").ok()?;
+        let line = info.lines().find(|line| line.starts_with("model name"))?;
+        Some(line.split_once(':')?.1.trim().to_owned())
+    }
+
+    pub(crate) fn kernel() -> Option<String> {
+        let release = fs::read_to_string("/proc/sys/kernel/osrelease").ok()?;
+        Some(release.trim().to_owned())
+    }
+
+    /// The cores' worth of time that the process's control groups allow, if they set a limit.
+    pub(crate) fn cpu_quota() -> Option<f64> {
+        let root = std::path::Path::new("/sys/fs/cgroup");
+        let read = |path: std::path::PathBuf| fs::read_to_string(path).ok();
+        let own = read("/proc/self/cgroup".into()).unwrap_or_default();
+        let own = own.lines().find_map(|line| line.strip_prefix("0::/"));
+        let version_1 = read(root.join("cpu/cpu.cfs_quota_us"))
+            .zip(read(root.join("cpu/cpu.cfs_period_us")))
+            .map(|(quota, period)| format!("{quota} {period}"));
+        (root.join(own.unwrap_or_default()).ancestors())
+            .filter_map(|group| read(group.join("cpu.max")))
+            .chain(version_1)
+            .filter_map(|limit| quota_in_cores(&limit))
+            .min_by(f64::total_cmp)
+    }
+
+    fn quota_in_cores(limit: &str) -> Option<f64> {
+        let mut numbers = limit.split_whitespace().map(str::parse::<f64>);
+        let cores = numbers.next()?.ok()? / numbers.next()?.ok()?;
+        (cores > 0.0).then_some(cores)
+    }
+
+    #[test]
+    fn quotas_of_both_cgroup_versions_are_read() {
+        assert_eq!(quota_in_cores("150000 100000\n"), Some(1.5));
+        assert_eq!(quota_in_cores("max 100000\n"), None);
+        assert_eq!(quota_in_cores("-1\n 100000\n"), None);
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod system {
+    use std::time::Duration;
+
+    use super::ThreadUsage;
+
+    pub(crate) fn thread_usage() -> Option<ThreadUsage> {
+        None
+    }
+
+    pub(crate) fn process_cpu() -> Option<Duration> {
+        None
+    }
+
+    pub(crate) fn sharpen_timers() {}
+
+    pub(crate) fn cpu_model() -> Option<String> {
+        None
+    }
+
+    pub(crate) fn kernel() -> Option<String> {
+        None
+    }
+
+    pub(crate) fn cpu_quota() -> Option<f64> {
+        None
+    }
+}

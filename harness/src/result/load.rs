@@ -1,0 +1,102 @@
+//! Reading saved results, and joining several into one.
+
+use std::path::Path;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::{Document, FORMAT, Sweep, Tour};
+use crate::error::{Error, Result};
+
+/// Reads a result, a tour or a sweep.
+pub(crate) fn load(path: &Path) -> Result<Document> {
+    let text = crate::input::read_text(path)?;
+    parse(&text).map_err(|error| error.about(path.display()))
+}
+
+fn parse(text: &str) -> Result<Document> {
+    #[derive(Deserialize)]
+    struct Outline {
+        format: Option<u64>,
+        results: Option<IgnoredAny>,
+        points: Option<IgnoredAny>,
+    }
+
+    let damaged = |error: serde_json::Error| {
+        Error::input(if error.is_eof() {
+            format!("the result is truncated ({error}); copy it again or repeat the run")
+        } else {
+            format!("not a filch result, or a damaged one ({error}); name a .json that filch wrote")
+        })
+    };
+    let outline: Outline = serde_json::from_str(text).map_err(damaged)?;
+    match outline.format {
+        None | Some(0) => {
+            return Err(Error::input(
+                "not a filch result, as it names no `format`; name a .json that filch wrote",
+            ));
+        }
+        Some(format) if format > FORMAT.into() => {
+            return Err(Error::input(format_args!(
+                "the result has format {format}, newer than the format {FORMAT} that filch {} \
+                 reads; upgrade filch",
+                env!("CARGO_PKG_VERSION")
+            )));
+        }
+        Some(_) => {}
+    }
+    let document = match (outline.results, outline.points) {
+        (Some(_), _) => serde_json::from_str(text).map(Document::Tour),
+        (_, Some(_)) => serde_json::from_str(text).map(Document::Sweep),
+        _ => serde_json::from_str(text).map(Document::Single),
+    };
+    let document = document.map_err(damaged)?;
+    if let Document::Sweep(sweep) = &document
+        && (sweep.points.iter()).any(|point| point.values.len() != sweep.axes.len())
+    {
+        return Err(Error::input("the sweep is damaged: a point does not match its axes"));
+    }
+    Ok(document)
+}
+
+/// Joins the parts of one sweep into that sweep, or other results into a tour.
+pub(crate) fn merge(mut documents: Vec<Document>, command: String) -> Result<Document> {
+    if documents.len() == 1 {
+        return Ok(documents.remove(0));
+    }
+    let mut sweep: Option<Sweep> = None;
+    let mut results = Vec::new();
+    for document in documents {
+        match (document, &mut sweep) {
+            (Document::Single(outcome), _) => results.push(*outcome),
+            (Document::Tour(tour), _) => results.extend(tour.results),
+            (Document::Sweep(part), None) => sweep = Some(part),
+            (Document::Sweep(part), Some(whole)) if part.id == whole.id => {
+                whole.points.extend(part.points);
+            }
+            (Document::Sweep(part), Some(whole)) => {
+                return Err(Error::input(format_args!(
+                    "the files come from different sweeps (`{}` and `{}`, or their scenario \
+                     changed in between); report each by itself",
+                    whole.command, part.command
+                )));
+            }
+        }
+    }
+    match sweep {
+        None => Ok(Document::Tour(Tour {
+            format: FORMAT,
+            name: "results".to_owned(),
+            command,
+            results,
+        })),
+        Some(mut sweep) if results.is_empty() => {
+            sweep.points.sort_by_key(|point| point.index);
+            sweep.points.dedup_by_key(|point| point.index);
+            Ok(Document::Sweep(sweep))
+        }
+        Some(_) => Err(Error::input(
+            "a sweep cannot share a report with other results; report each by itself",
+        )),
+    }
+}

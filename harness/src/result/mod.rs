@@ -1,0 +1,245 @@
+//! The saved results. Reports and exports are pure functions of these types.
+//!
+//! A file written by any release must open in every later one: add fields with
+//! `#[serde(default)]`, and never rename or remove one. `tests/fixtures` holds a file of each kind.
+
+mod comparison;
+mod load;
+mod run;
+mod sweep;
+
+use std::collections::BTreeMap;
+
+use filch_model::{Estimate, Scenario, Summary};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use comparison::*;
+pub(crate) use load::{load, merge};
+pub(crate) use run::*;
+pub(crate) use sweep::*;
+
+/// The version of the JSON. It rises only when older releases could misread a file.
+pub(crate) const FORMAT: u32 = 1;
+
+/// The reason in [`Outcome::missing`] for an engine that the command does not use.
+pub(crate) const NOT_ASKED: &str = "not asked for";
+
+/// An enum that is saved in snake case and displayed as the given words.
+macro_rules! labelled {
+    ($(#[$meta:meta])* enum $name:ident { $($(#[$doc:meta])* $variant:ident = $label:literal,)* }) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(serde::Serialize, serde::Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        $(#[$meta])*
+        pub(crate) enum $name { $($(#[$doc])* $variant,)* }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(match self { $(Self::$variant => $label,)* })
+            }
+        }
+    };
+}
+use labelled;
+
+labelled! {
+    /// A source of estimates. Its saved name is its key in an [`Outcome`].
+    enum Engine {
+        Limit = "limit",
+        Finite = "finite",
+        Simulated = "simulated",
+        Measured = "measured",
+        MeasuredRaw = "measured, raw",
+    }
+}
+
+impl Engine {
+    pub(crate) const ALL: [Self; 5] = [
+        Self::Limit,
+        Self::Finite,
+        Self::Simulated,
+        Self::Measured,
+        Self::MeasuredRaw,
+    ];
+}
+
+/// What one file holds.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub(crate) enum Document {
+    Single(Box<Outcome>),
+    Tour(Tour),
+    Sweep(Sweep),
+}
+
+impl Document {
+    pub(crate) fn outcomes(&self) -> Vec<&Outcome> {
+        match self {
+            Self::Single(outcome) => vec![outcome],
+            Self::Tour(tour) => tour.results.iter().collect(),
+            Self::Sweep(sweep) => sweep.points.iter().map(|point| &point.result).collect(),
+        }
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        match self {
+            Self::Single(outcome) => &outcome.name,
+            Self::Tour(tour) => &tour.name,
+            Self::Sweep(sweep) => &sweep.name,
+        }
+    }
+}
+
+/// Several scenarios side by side: the built-in tour, or the user's files.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Tour {
+    pub(crate) format: u32,
+    pub(crate) name: String,
+    /// The command that repeats it.
+    pub(crate) command: String,
+    pub(crate) results: Vec<Outcome>,
+}
+
+/// The result for one scenario. Times are in model units.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Outcome {
+    pub(crate) format: u32,
+    /// The release of filch that wrote it.
+    pub(crate) version: String,
+    /// The scenario's name, or else its file's. The user's own text.
+    pub(crate) name: String,
+    /// The command that repeats it.
+    pub(crate) command: String,
+    pub(crate) seed: u64,
+    pub(crate) machine: Machine,
+    pub(crate) scenario: Scenario,
+    /// Infinitely many workers.
+    pub(crate) limit: Option<Estimate>,
+    /// Solved for this number of workers.
+    pub(crate) finite: Option<Estimate>,
+    pub(crate) simulated: Option<Estimate>,
+    /// Real threads, outside host stalls.
+    pub(crate) measured: Option<Estimate>,
+    /// Real threads, every job.
+    pub(crate) measured_raw: Option<Estimate>,
+    /// Why each absent estimate is absent.
+    pub(crate) missing: BTreeMap<Engine, String>,
+    /// Only `validate` and `sweep` judge.
+    pub(crate) verdict: Option<Verdict>,
+    pub(crate) comparison: Option<Comparison>,
+    pub(crate) run: Option<Run>,
+}
+
+impl Outcome {
+    /// A result with no estimates yet.
+    pub(crate) fn new(scenario: Scenario, command: String) -> Self {
+        let not_asked = |engine| (engine, NOT_ASKED.to_owned());
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            name: scenario.name().to_owned(),
+            command,
+            seed: scenario.run().seed,
+            machine: crate::host::machine(),
+            scenario,
+            limit: None,
+            finite: None,
+            simulated: None,
+            measured: None,
+            measured_raw: None,
+            missing: Engine::ALL.map(not_asked).into(),
+            verdict: None,
+            comparison: None,
+            run: None,
+        }
+    }
+
+    pub(crate) fn estimate(&self, engine: Engine) -> Option<&Estimate> {
+        match engine {
+            Engine::Limit => self.limit.as_ref(),
+            Engine::Finite => self.finite.as_ref(),
+            Engine::Simulated => self.simulated.as_ref(),
+            Engine::Measured => self.measured.as_ref(),
+            Engine::MeasuredRaw => self.measured_raw.as_ref(),
+        }
+    }
+
+    /// The value for this number of workers: solved if that is exact, and otherwise simulated.
+    pub(crate) fn yardstick(&self) -> Option<(Engine, &Estimate)> {
+        let solved = self.finite.as_ref().map(|finite| (Engine::Finite, finite));
+        let simulated = self.simulated.as_ref().map(|simulated| (Engine::Simulated, simulated));
+        let exact = solved.filter(|(_, finite)| {
+            let has_metric = finite.drain_time.is_some() || !self.scenario.is_static();
+            finite.approximations.is_empty() && has_metric
+        });
+        exact.or(simulated).or(solved)
+    }
+
+    /// The time by which the scenario is judged.
+    pub(crate) fn metric(&self) -> Metric {
+        Metric::of(&self.scenario)
+    }
+
+    /// Records an engine's estimate, or the reason that it has none.
+    pub(crate) fn set(&mut self, engine: Engine, estimate: Result<Estimate, String>) {
+        match &estimate {
+            Ok(_) => self.missing.remove(&engine),
+            Err(reason) => self.missing.insert(engine, reason.clone()),
+        };
+        *match engine {
+            Engine::Limit => &mut self.limit,
+            Engine::Finite => &mut self.finite,
+            Engine::Simulated => &mut self.simulated,
+            Engine::Measured => &mut self.measured,
+            Engine::MeasuredRaw => &mut self.measured_raw,
+        } = estimate.ok();
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Machine {
+    pub(crate) cpu: Option<String>,
+    /// The cores that the process could keep busy.
+    pub(crate) cores: usize,
+    /// In cores, if a control group set one.
+    pub(crate) cpu_quota: Option<f64>,
+    pub(crate) os: String,
+    pub(crate) kernel: Option<String>,
+    pub(crate) arch: String,
+}
+
+/// A value with its 95% confidence interval, which an exact value or a very short run lacks.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Figure {
+    pub(crate) value: f64,
+    pub(crate) ci95: Option<[f64; 2]>,
+}
+
+impl Figure {
+    pub(crate) fn new(value: f64, margin: Option<f64>) -> Self {
+        Self {
+            value,
+            ci95: margin.map(|margin| [value - margin, value + margin]),
+        }
+    }
+
+    pub(crate) fn mean_of(summary: &Summary) -> Self {
+        Self {
+            value: summary.mean,
+            ci95: summary.ci95,
+        }
+    }
+
+    /// Half the width of the interval.
+    pub(crate) fn margin(self) -> Option<f64> {
+        self.ci95.map(|[low, high]| (high - low) / 2.0)
+    }
+
+    /// The figure under a rising function.
+    pub(crate) fn map(self, function: impl Fn(f64) -> f64) -> Self {
+        Self {
+            value: function(self.value),
+            ci95: self.ci95.map(|ends| ends.map(function)),
+        }
+    }
+}

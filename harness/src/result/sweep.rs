@@ -1,0 +1,43 @@
+//! A grid of scenarios.
+
+use serde::{Deserialize, Serialize};
+
+use super::Outcome;
+
+/// Some or all of the points of a grid. A single saved point and a shard are sweeps too.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Sweep {
+    pub(crate) format: u32,
+    pub(crate) name: String,
+    /// The command that repeats it.
+    pub(crate) command: String,
+    /// The same for all parts of one sweep, and for no other's.
+    pub(crate) id: String,
+    pub(crate) axes: Vec<Axis>,
+    /// The finished points, by rising index.
+    pub(crate) points: Vec<Point>,
+}
+
+impl Sweep {
+    /// The number of points in the whole grid.
+    pub(crate) fn size(&self) -> usize {
+        (self.axes.iter()).fold(1, |size, axis| size.saturating_mul(axis.values.len()))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Axis {
+    /// A scenario key such as `policy.pull_rate`, or `runtime`.
+    pub(crate) key: String,
+    /// As the user wrote them.
+    pub(crate) values: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Point {
+    /// Its place in the grid, where the last axis changes fastest.
+    pub(crate) index: usize,
+    /// Its value on each axis.
+    pub(crate) values: Vec<String>,
+    pub(crate) result: Outcome,
+}

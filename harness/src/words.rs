@@ -1,0 +1,136 @@
+//! Figures and scenarios in words, the same in the terminal and in reports.
+
+use filch_model::Scenario;
+use serde_json::Value;
+
+use crate::result::{Figure, Machine};
+
+/// `value` to four significant digits.
+pub(crate) fn number(value: f64) -> String {
+    digits(value, 4)
+}
+
+/// `value` to `count` significant digits.
+pub(crate) fn digits(value: f64, count: usize) -> String {
+    match value.abs() {
+        0.0 => "0".to_owned(),
+        1e-4..1e7 => format!("{value:.*}", decimals(value, count)),
+        _ => format!("{value:.*e}", count - 1),
+    }
+}
+
+fn decimals(value: f64, digits: usize) -> usize {
+    (digits as f64 - 1.0 - value.abs().log10().floor()).max(0.0) as usize
+}
+
+/// `2.493 ± 0.031`, or the value alone if it has no interval.
+pub(crate) fn figure(figure: Figure) -> String {
+    let value = number(figure.value);
+    match figure.margin() {
+        Some(margin) if (1e-4..1e7).contains(&figure.value.abs()) => {
+            format!("{value} ± {margin:.*}", decimals(figure.value, 4))
+        }
+        Some(margin) => format!("{value} ± {}", digits(margin, 2)),
+        None => value,
+    }
+}
+
+/// A share as `5%`, `0.5%` or `12.3%`.
+pub(crate) fn percent(share: f64) -> String {
+    let text = format!("{:.*}", if share.abs() < 0.001 { 3 } else { 1 }, share * 100.0);
+    format!("{}%", text.trim_end_matches('0').trim_end_matches('.'))
+}
+
+/// A relative difference as `+1.2% ± 0.8`, the margin being in points.
+pub(crate) fn difference(relative: Figure) -> String {
+    let value = format!("{:+.1}%", relative.value * 100.0);
+    match relative.margin() {
+        Some(margin) => format!("{value} ± {:.1}", margin * 100.0),
+        None => value,
+    }
+}
+
+/// A wall-clock time to three digits, as `499 µs`.
+pub(crate) fn seconds(seconds: f64) -> String {
+    let (scale, unit) = match seconds.abs() {
+        0.0 | 0.9995.. => (1.0, "s"),
+        0.9995e-3.. => (1e3, "ms"),
+        0.9995e-6.. => (1e6, "µs"),
+        _ => (1e9, "ns"),
+    };
+    let text = digits(seconds * scale, 3);
+    let is_decimal = text.contains('.') && !text.contains('e');
+    let short = text.trim_end_matches('0').trim_end_matches('.');
+    format!("{} {unit}", if is_decimal { short } else { &text })
+}
+
+/// `1 worker`, `2 workers`.
+pub(crate) fn count(count: impl std::fmt::Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+/// The policy's kind with the keys that differ from their defaults: `probe (pull_rate = 1)`.
+pub(crate) fn policy(scenario: &Scenario) -> String {
+    let keys = |scenario: &Scenario| serde_json::to_value(scenario).unwrap_or_default()["policy"].clone();
+    let own = keys(scenario);
+    let kind = own["kind"].as_str().unwrap_or_default();
+    let defaults = Scenario::from_toml(&format!("load = 0.5\npolicy.kind = '{kind}'"), 2);
+    let defaults = defaults.as_ref().map(keys).unwrap_or_default();
+    let settings: Vec<_> = (own.as_object().into_iter().flatten())
+        .filter(|&(key, value)| key != "kind" && *value != defaults[key])
+        .map(|(key, value)| match value {
+            Value::String(word) => format!("{key} = {word}"),
+            Value::Object(_) => format!("{key} = a table"),
+            _ => match value.as_f64() {
+                Some(number) => format!("{key} = {number}"),
+                None => format!("{key} = {value}"),
+            },
+        })
+        .collect();
+    if settings.is_empty() {
+        kind.to_owned()
+    } else {
+        format!("{kind} ({})", settings.join(", "))
+    }
+}
+
+/// `2 workers at load 0.7`.
+pub(crate) fn system(scenario: &Scenario) -> String {
+    let workers = count(scenario.workers(), "worker");
+    if scenario.is_static() {
+        format!("{workers} with {} each", count(scenario.jobs().initial, "job"))
+    } else {
+        let load = (scenario.load() * 1e6).round() / 1e6;
+        format!("{workers} at load {load}")
+    }
+}
+
+pub(crate) fn machine(machine: &Machine) -> String {
+    let cpu = machine.cpu.as_deref().unwrap_or(&machine.arch);
+    let kernel = machine.kernel.as_deref().unwrap_or_default();
+    let text = format!("{} of {cpu}, {} {kernel}", count(machine.cores, "core"), machine.os);
+    text.trim_end().to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_keep_their_significant_digits() {
+        let numbers = [2.49312, 41.111, 0.012346, 12345.6, 0.0, 2e-7].map(number);
+        assert_eq!(numbers, ["2.493", "41.11", "0.01235", "12346", "0", "2.000e-7"]);
+        assert_eq!(figure(Figure::new(2.4931, Some(0.0312))), "2.493 ± 0.031");
+        assert_eq!([0.05, 0.005, 0.1234, 1.0, 0.0].map(percent), ["5%", "0.5%", "12.3%", "100%", "0%"]);
+        assert_eq!([2e-4, 4.986e-4, 0.0125, 100.0, 3e-8].map(seconds), ["200 µs", "499 µs", "12.5 ms", "100 s", "30 ns"]);
+    }
+
+    #[test]
+    fn a_policy_shows_only_what_was_changed() {
+        let of = |keys| policy(&Scenario::from_toml(&format!("load = 0.5\n[policy]\n{keys}"), 2).unwrap());
+        assert_eq!(of(""), "greedy");
+        assert_eq!(of("kind = 'probe'\npull_rate = 1"), "probe (pull_rate = 1)");
+        assert_eq!(of("kind = 'neighbours'\ntopology = 'ring'"), "neighbours (topology = ring)");
+    }
+}
