@@ -15,7 +15,9 @@ pub(crate) fn answer(document: &Document) -> String {
             let mut sentences = several(&document.outcomes());
             if sweep.points.len() < sweep.size() {
                 let (done, size) = (sweep.points.len(), sweep.size());
-                sentences.push(format!("Only {done} of the sweep's {size} points are here."));
+                sentences.push(format!(
+                    "Only {done} of the sweep's {size} points are here."
+                ));
             }
             sentences
         }
@@ -26,7 +28,8 @@ pub(crate) fn answer(document: &Document) -> String {
 /// The best figure that the outcome has for its mean: measured with the luck taken out, else
 /// measured, else from theory.
 pub(crate) fn best_mean(outcome: &Outcome) -> Option<Figure> {
-    let judged = (outcome.comparison.as_ref()).and_then(|comparison| comparison.of(Statistic::Mean));
+    let judged =
+        (outcome.comparison.as_ref()).and_then(|comparison| comparison.of(Statistic::Mean));
     let unjudged = || {
         let estimate = (outcome.measured.as_ref())
             .or(outcome.yardstick().map(|(_, estimate)| estimate))
@@ -57,8 +60,18 @@ fn single(outcome: &Outcome) -> Vec<String> {
                 words::percent(comparison.tolerance),
             )
         }));
-        sentences.extend(comparison.cause.as_ref().map(|cause| format!("Cause: {cause}.")));
-        sentences.extend(comparison.advice.as_ref().map(|advice| format!("Try: {advice}.")));
+        sentences.extend(
+            comparison
+                .cause
+                .as_ref()
+                .map(|cause| format!("Cause: {cause}.")),
+        );
+        sentences.extend(
+            comparison
+                .advice
+                .as_ref()
+                .map(|advice| format!("Try: {advice}.")),
+        );
     } else {
         let unit = outcome.scenario.run().time_unit.as_secs_f64();
         let known = [
@@ -80,7 +93,10 @@ fn single(outcome: &Outcome) -> Vec<String> {
             false => format!("The mean {metric} is {}.", clauses.join(", and ")),
         });
     }
-    if outcome.verdict.is_none_or(|verdict| verdict == Verdict::Agrees) {
+    if outcome
+        .verdict
+        .is_none_or(|verdict| verdict == Verdict::Agrees)
+    {
         sentences.extend(doubts(&[outcome]));
     }
     sentences
@@ -88,11 +104,17 @@ fn single(outcome: &Outcome) -> Vec<String> {
 
 fn several(outcomes: &[&Outcome]) -> Vec<String> {
     let mut sentences = Vec::from_iter(winners(outcomes));
-    let verdicts: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.verdict).collect();
+    let verdicts: Vec<_> = outcomes
+        .iter()
+        .filter_map(|outcome| outcome.verdict)
+        .collect();
     let having = |verdict| verdicts.iter().filter(|&&own| own == verdict).count();
     let all = words::count(verdicts.len(), "measurement");
     match [Verdict::Agrees, Verdict::Differs, Verdict::Inconclusive].map(having) {
-        [0, 0, 0] => sentences.push(format!("{}, none judged.", words::count(outcomes.len(), "result"))),
+        [0, 0, 0] => sentences.push(format!(
+            "{}, none judged.",
+            words::count(outcomes.len(), "result")
+        )),
         [1, 0, 0] => sentences.push("Theory held in the one measurement.".to_owned()),
         [_, 0, 0] => sentences.push(format!("Theory held in all {all}.")),
         [agree, differ, open] => sentences.push(format!(
@@ -126,11 +148,18 @@ fn winners(outcomes: &[&Outcome]) -> Option<String> {
         if winner == runner_up {
             continue;
         }
-        let margin = low.margin().unwrap_or(0.0).hypot(next.margin().unwrap_or(0.0));
+        let margin = low
+            .margin()
+            .unwrap_or(0.0)
+            .hypot(next.margin().unwrap_or(0.0));
         if next.value - low.value <= margin {
             winner += &format!(", tied with {runner_up},");
         }
-        let place = format!("{} on {}", words::number(low.value), words::system(&best.scenario));
+        let place = format!(
+            "{} on {}",
+            words::number(low.value),
+            words::system(&best.scenario)
+        );
         match wins.iter_mut().find(|(own, _)| *own == winner) {
             Some((_, places)) => places.push(place),
             None => wins.push((winner, vec![place])),
@@ -143,7 +172,11 @@ fn winners(outcomes: &[&Outcome]) -> Option<String> {
             many => format!("{winner} in {many} comparisons"),
         })
         .collect();
-    let more = if wins.len() > MOST { "; and others" } else { "" };
+    let more = if wins.len() > MOST {
+        "; and others"
+    } else {
+        ""
+    };
     let metric = outcomes.first()?.metric();
     (!clauses.is_empty()).then(|| format!("Lowest mean {metric}: {}{more}.", clauses.join("; ")))
 }

@@ -37,7 +37,11 @@ pub(crate) fn figure(figure: Figure) -> String {
 
 /// A share as `5%`, `0.5%` or `12.3%`.
 pub(crate) fn percent(share: f64) -> String {
-    let text = format!("{:.*}", if share.abs() < 0.001 { 3 } else { 1 }, share * 100.0);
+    let text = format!(
+        "{:.*}",
+        if share.abs() < 0.001 { 3 } else { 1 },
+        share * 100.0
+    );
     format!("{}%", text.trim_end_matches('0').trim_end_matches('.'))
 }
 
@@ -72,7 +76,8 @@ pub(crate) fn count(count: impl std::fmt::Display, noun: &str) -> String {
 
 /// The policy's kind with the keys that differ from their defaults: `probe (pull_rate = 1)`.
 pub(crate) fn policy(scenario: &Scenario) -> String {
-    let keys = |scenario: &Scenario| serde_json::to_value(scenario).unwrap_or_default()["policy"].clone();
+    let keys =
+        |scenario: &Scenario| serde_json::to_value(scenario).unwrap_or_default()["policy"].clone();
     let own = keys(scenario);
     let kind = own["kind"].as_str().unwrap_or_default();
     let defaults = Scenario::from_toml(&format!("load = 0.5\npolicy.kind = '{kind}'"), 2);
@@ -99,7 +104,10 @@ pub(crate) fn policy(scenario: &Scenario) -> String {
 pub(crate) fn system(scenario: &Scenario) -> String {
     let workers = count(scenario.workers(), "worker");
     if scenario.is_static() {
-        format!("{workers} with {} each", count(scenario.jobs().initial, "job"))
+        format!(
+            "{workers} with {} each",
+            count(scenario.jobs().initial, "job")
+        )
     } else {
         let load = (scenario.load() * 1e6).round() / 1e6;
         format!("{workers} at load {load}")
@@ -109,7 +117,11 @@ pub(crate) fn system(scenario: &Scenario) -> String {
 pub(crate) fn machine(machine: &Machine) -> String {
     let cpu = machine.cpu.as_deref().unwrap_or(&machine.arch);
     let kernel = machine.kernel.as_deref().unwrap_or_default();
-    let text = format!("{} of {cpu}, {} {kernel}", count(machine.cores, "core"), machine.os);
+    let text = format!(
+        "{} of {cpu}, {} {kernel}",
+        count(machine.cores, "core"),
+        machine.os
+    );
     text.trim_end().to_owned()
 }
 
@@ -120,17 +132,31 @@ mod tests {
     #[test]
     fn figures_keep_their_significant_digits() {
         let numbers = [2.49312, 41.111, 0.012346, 12345.6, 0.0, 2e-7].map(number);
-        assert_eq!(numbers, ["2.493", "41.11", "0.01235", "12346", "0", "2.000e-7"]);
+        assert_eq!(
+            numbers,
+            ["2.493", "41.11", "0.01235", "12346", "0", "2.000e-7"]
+        );
         assert_eq!(figure(Figure::new(2.4931, Some(0.0312))), "2.493 ± 0.031");
-        assert_eq!([0.05, 0.005, 0.1234, 1.0, 0.0].map(percent), ["5%", "0.5%", "12.3%", "100%", "0%"]);
-        assert_eq!([2e-4, 4.986e-4, 0.0125, 100.0, 3e-8].map(seconds), ["200 µs", "499 µs", "12.5 ms", "100 s", "30 ns"]);
+        assert_eq!(
+            [0.05, 0.005, 0.1234, 1.0, 0.0].map(percent),
+            ["5%", "0.5%", "12.3%", "100%", "0%"]
+        );
+        assert_eq!(
+            [2e-4, 4.986e-4, 0.0125, 100.0, 3e-8].map(seconds),
+            ["200 µs", "499 µs", "12.5 ms", "100 s", "30 ns"]
+        );
     }
 
     #[test]
     fn a_policy_shows_only_what_was_changed() {
-        let of = |keys| policy(&Scenario::from_toml(&format!("load = 0.5\n[policy]\n{keys}"), 2).unwrap());
+        let of = |keys| {
+            policy(&Scenario::from_toml(&format!("load = 0.5\n[policy]\n{keys}"), 2).unwrap())
+        };
         assert_eq!(of(""), "greedy");
         assert_eq!(of("kind = 'probe'\npull_rate = 1"), "probe (pull_rate = 1)");
-        assert_eq!(of("kind = 'neighbours'\ntopology = 'ring'"), "neighbours (topology = ring)");
+        assert_eq!(
+            of("kind = 'neighbours'\ntopology = 'ring'"),
+            "neighbours (topology = ring)"
+        );
     }
 }

@@ -2,9 +2,7 @@
 
 mod completions;
 mod options;
-mod predict;
 mod report;
-mod simulate;
 
 use std::process::ExitCode;
 
@@ -32,8 +30,6 @@ pub(crate) struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
-    Predict(predict::Args),
-    Simulate(simulate::Args),
     Report(report::Args),
     Completions(completions::Args),
 }
@@ -41,8 +37,6 @@ enum Command {
 impl Cli {
     pub(crate) fn run(self) -> Result<ExitCode> {
         match self.command {
-            Command::Predict(args) => args.run(),
-            Command::Simulate(args) => args.run(),
             Command::Report(args) => args.run(),
             Command::Completions(args) => args.run(),
         }

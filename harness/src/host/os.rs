@@ -25,7 +25,9 @@ mod system {
     pub(crate) fn thread_usage() -> Option<ThreadUsage> {
         Some(ThreadUsage {
             cpu: ClockId::CLOCK_THREAD_CPUTIME_ID.now().ok()?.into(),
-            blocked: getrusage(UsageWho::RUSAGE_THREAD).ok()?.voluntary_context_switches(),
+            blocked: getrusage(UsageWho::RUSAGE_THREAD)
+                .ok()?
+                .voluntary_context_switches(),
         })
     }
 

@@ -40,9 +40,9 @@ pub(super) fn tidy(document: &Document) -> Result<Vec<u8>> {
     writer.write_record(&header).map_err(Error::failed)?;
     for (index, outcome) in document.outcomes().into_iter().enumerate() {
         let about = about(outcome);
-        let values = points.get(index).copied().into_iter().flatten();
+        let values = points.get(index).map_or(&[][..], |values| &values[..]);
         for row in figures(outcome) {
-            let cells = about.iter().chain(&row).chain(values.clone());
+            let cells = about.iter().chain(&row).chain(values);
             let cells = cells.map(|cell| inert(cell).into_owned());
             writer.write_record(cells).map_err(Error::failed)?;
         }
@@ -70,7 +70,15 @@ fn figures(outcome: &Outcome) -> Vec<[String; 7]> {
     let mut add = |[engine, group, metric, statistic]: [&str; 4], figure: Figure| {
         let end = |end: usize| or_empty(figure.ci95.map(|ends| ends[end]));
         let [engine, group, metric, statistic] = [engine, group, metric, statistic].map(Into::into);
-        rows.push([engine, group, metric, statistic, figure.value.to_string(), end(0), end(1)]);
+        rows.push([
+            engine,
+            group,
+            metric,
+            statistic,
+            figure.value.to_string(),
+            end(0),
+            end(1),
+        ]);
     };
     for engine in Engine::ALL {
         let Some(estimate) = outcome.estimate(engine) else {
@@ -82,13 +90,20 @@ fn figures(outcome: &Outcome) -> Vec<[String; 7]> {
             .map(|(name, group)| (name.as_str(), &group.response, &group.wait, group.rejected));
         for (group, response, wait, rejected) in [whole].into_iter().chain(groups) {
             let drain_time = estimate.drain_time.as_ref().filter(|_| group.is_empty());
-            let times = [("response", Some(response)), ("wait", wait.as_ref()), ("drain_time", drain_time)];
+            let times = [
+                ("response", Some(response)),
+                ("wait", wait.as_ref()),
+                ("drain_time", drain_time),
+            ];
             for (metric, summary) in times {
                 for (statistic, figure) in summary.into_iter().flat_map(statistics) {
                     add([&engine, group, metric, statistic], figure);
                 }
             }
-            add([&engine, group, "rejected", "mean"], Figure::new(rejected, None));
+            add(
+                [&engine, group, "rejected", "mean"],
+                Figure::new(rejected, None),
+            );
         }
         for (metric, value) in [
             ("utilisation", estimate.utilisation),
@@ -103,8 +118,14 @@ fn figures(outcome: &Outcome) -> Vec<[String; 7]> {
     if let Some(comparison) = &outcome.comparison {
         for difference in &comparison.differences {
             let statistic = saved_name(difference.statistic);
-            add(["comparison", "", "difference", &statistic], difference.relative);
-            add(["comparison", "", "adjusted", &statistic], difference.adjusted());
+            add(
+                ["comparison", "", "difference", &statistic],
+                difference.relative,
+            );
+            add(
+                ["comparison", "", "adjusted", &statistic],
+                difference.adjusted(),
+            );
         }
         for step in &comparison.steps {
             let metric = format!("step_{}", saved_name(step.kind));
@@ -120,7 +141,9 @@ fn statistics(summary: &Summary) -> impl Iterator<Item = (&'static str, Figure)>
         let ci95 = summary.percentile_ci95.get(&which).copied();
         Some((which.name(), Figure { value, ci95 }))
     });
-    [("mean", Figure::mean_of(summary))].into_iter().chain(percentiles)
+    [("mean", Figure::mean_of(summary))]
+        .into_iter()
+        .chain(percentiles)
 }
 
 /// An enum's name in the JSON.
@@ -135,7 +158,8 @@ fn or_empty(value: Option<impl ToString>) -> String {
 
 /// Puts an apostrophe before text that a spreadsheet would run as a formula.
 fn inert(cell: &str) -> Cow<'_, str> {
-    let is_formula = cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
+    let is_formula =
+        cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
     if is_formula && !cell.parse::<f64>().is_ok_and(f64::is_finite) {
         format!("'{cell}").into()
     } else {

@@ -40,7 +40,8 @@ impl Folder {
 
     fn replace(&self, path: &Path, contents: &[u8]) -> io::Result<()> {
         // `File::create` gives the usual permissions, where a temporary file would be private.
-        let mut draft = tempfile::Builder::new().make_in(&self.0, |path| fs::File::create_new(path))?;
+        let mut draft =
+            tempfile::Builder::new().make_in(&self.0, |path| fs::File::create_new(path))?;
         draft.write_all(contents)?;
         draft.as_file().sync_all()?;
         draft.persist(path)?;

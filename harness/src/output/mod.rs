@@ -68,7 +68,11 @@ impl Output {
     }
 
     /// Prints `value` as JSON under `--json`, and otherwise the text.
-    pub(crate) fn print(&self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
+    pub(crate) fn print(
+        &self,
+        value: &impl Serialize,
+        text: impl FnOnce() -> String,
+    ) -> Result<()> {
         terminal::print(if self.json { to_json(value)? } else { text() })
     }
 
@@ -86,10 +90,11 @@ impl Output {
 }
 
 fn save(document: &Document, folder: &Folder, stem: &str) -> Result<Vec<PathBuf>> {
-    Ok(vec![
+    let paths = vec![
         folder.write(&format!("{stem}.json"), to_json(document)?)?,
         folder.write(&format!("{stem}.csv"), csv::tidy(document)?)?,
-    ])
+    ];
+    Ok(paths)
 }
 
 pub(crate) fn to_json(value: &impl Serialize) -> Result<String> {

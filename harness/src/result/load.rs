@@ -54,7 +54,9 @@ fn parse(text: &str) -> Result<Document> {
     if let Document::Sweep(sweep) = &document
         && (sweep.points.iter()).any(|point| point.values.len() != sweep.axes.len())
     {
-        return Err(Error::input("the sweep is damaged: a point does not match its axes"));
+        return Err(Error::input(
+            "the sweep is damaged: a point does not match its axes",
+        ));
     }
     Ok(document)
 }

@@ -167,7 +167,10 @@ impl Outcome {
     /// The value for this number of workers: solved if that is exact, and otherwise simulated.
     pub(crate) fn yardstick(&self) -> Option<(Engine, &Estimate)> {
         let solved = self.finite.as_ref().map(|finite| (Engine::Finite, finite));
-        let simulated = self.simulated.as_ref().map(|simulated| (Engine::Simulated, simulated));
+        let simulated = self
+            .simulated
+            .as_ref()
+            .map(|simulated| (Engine::Simulated, simulated));
         let exact = solved.filter(|(_, finite)| {
             let has_metric = finite.drain_time.is_some() || !self.scenario.is_static();
             finite.approximations.is_empty() && has_metric

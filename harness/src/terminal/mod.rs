@@ -25,10 +25,13 @@ pub(crate) const BAD: Style = AnsiColor::Red.on_default().bold();
 /// Writes to standard output. A reader that has seen enough, as `head` does, is no failure.
 pub(crate) fn print(text: impl Display) -> Result<()> {
     let mut out = anstream::stdout().lock();
-    match out.write_all(text.to_string().as_bytes()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::failed(format_args!("cannot print the result: {error}")))
-        }
+    match out
+        .write_all(text.to_string().as_bytes())
+        .and_then(|()| out.flush())
+    {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::failed(
+            format_args!("cannot print the result: {error}"),
+        )),
         _ => Ok(()),
     }
 }
@@ -39,7 +42,10 @@ pub(crate) fn aside(text: impl Display) {
 }
 
 pub(crate) fn warn(message: impl Display) {
-    aside(format_args!("{DOUBTFUL}warning:{DOUBTFUL:#} {}\n", plain(&message.to_string())));
+    aside(format_args!(
+        "{DOUBTFUL}warning:{DOUBTFUL:#} {}\n",
+        plain(&message.to_string())
+    ));
 }
 
 /// Errors are not wrapped, so that they can be searched for.
@@ -60,7 +66,9 @@ pub(crate) fn paragraph(text: impl Display) -> String {
 
 /// An item of a list.
 pub(crate) fn bullet(text: impl Display) -> String {
-    let layout = textwrap::Options::new(WIDTH).initial_indent("- ").subsequent_indent("  ");
+    let layout = textwrap::Options::new(WIDTH)
+        .initial_indent("- ")
+        .subsequent_indent("  ");
     textwrap::fill(&plain(&text.to_string()), layout) + "\n"
 }
 

@@ -28,7 +28,11 @@ pub(super) fn details(outcome: &Outcome) -> String {
             sections.push(groups(outcome, &estimates));
         }
     }
-    if let Some(comparison) = outcome.comparison.as_ref().filter(|own| !own.steps.is_empty()) {
+    if let Some(comparison) = outcome
+        .comparison
+        .as_ref()
+        .filter(|own| !own.steps.is_empty())
+    {
         sections.push(differences(comparison));
         sections.push(steps(comparison, outcome));
     }
@@ -43,19 +47,38 @@ fn mean(summary: &Summary) -> String {
 }
 
 fn times(metric: Metric, estimates: &[(Engine, &Estimate)]) -> String {
-    let mut table = Table::new([&metric.to_string(), "method", ">mean", ">p50", ">p90", ">p99", ">p99.9"]);
+    let mut table = Table::new([
+        &metric.to_string(),
+        "method",
+        ">mean",
+        ">p50",
+        ">p90",
+        ">p99",
+        ">p99.9",
+    ]);
     for (engine, estimate) in estimates {
         let Some(time) = metric.within(estimate) else {
             continue;
         };
         let percentiles = [time.p50, time.p90, time.p99, time.p999].map(|own| or_dash(own, number));
-        table.row([engine.to_string(), estimate.method.clone(), mean(time)].into_iter().chain(percentiles));
+        table.row(
+            [engine.to_string(), estimate.method.clone(), mean(time)]
+                .into_iter()
+                .chain(percentiles),
+        );
     }
     table.to_string()
 }
 
 fn rates(estimates: &[(Engine, &Estimate)]) -> String {
-    let mut table = Table::new(["", ">mean wait", ">rejected", ">utilisation", ">probe rate", ">steal rate"]);
+    let mut table = Table::new([
+        "",
+        ">mean wait",
+        ">rejected",
+        ">utilisation",
+        ">probe rate",
+        ">steal rate",
+    ]);
     for (engine, estimate) in estimates {
         table.row([
             engine.to_string(),
@@ -73,8 +96,9 @@ fn groups(outcome: &Outcome, estimates: &[(Engine, &Estimate)]) -> String {
     let engines = estimates.iter().map(|(engine, _)| format!(">{engine}"));
     let mut table = Table::new(["mean response of".to_owned()].into_iter().chain(engines));
     for group in outcome.scenario.groups() {
-        let means = (estimates.iter())
-            .map(|(_, estimate)| or_dash(estimate.groups.get(&group.name), |own| mean(&own.response)));
+        let means = (estimates.iter()).map(|(_, estimate)| {
+            or_dash(estimate.groups.get(&group.name), |own| mean(&own.response))
+        });
         table.row([group.name.clone()].into_iter().chain(means));
     }
     table.to_string()
@@ -82,7 +106,14 @@ fn groups(outcome: &Outcome, estimates: &[(Engine, &Estimate)]) -> String {
 
 fn differences(comparison: &Comparison) -> String {
     let reference = format!(">{}", comparison.reference);
-    let headings = ["", &reference, ">same jobs, simulated", ">measured", ">difference", "verdict"];
+    let headings = [
+        "",
+        &reference,
+        ">same jobs, simulated",
+        ">measured",
+        ">difference",
+        "verdict",
+    ];
     let mut table = Table::new(headings);
     for difference in &comparison.differences {
         let cells = [
@@ -92,7 +123,12 @@ fn differences(comparison: &Comparison) -> String {
             number(difference.measured),
             words::difference(difference.relative),
         ];
-        table.row(cells.map(Cell::from).into_iter().chain([verdict_cell(Some(difference.verdict))]));
+        table.row(
+            cells
+                .map(Cell::from)
+                .into_iter()
+                .chain([verdict_cell(Some(difference.verdict))]),
+        );
     }
     table.to_string()
 }
@@ -103,11 +139,20 @@ fn steps(comparison: &Comparison, outcome: &Outcome) -> String {
     let origin = limit.map_or(comparison.reference, |_| Engine::Limit);
     let mut total = comparison.start;
     table.row([origin.to_string(), String::new(), number(total)]);
-    let decimals = number(total).split_once('.').map_or(0, |(_, part)| part.len());
+    let decimals = number(total)
+        .split_once('.')
+        .map_or(0, |(_, part)| part.len());
     for step in &comparison.steps {
         total += step.change.value;
-        let margin = step.change.margin().map(|margin| format!(" ± {margin:.decimals$}"));
-        let change = format!("{:+.decimals$}{}", step.change.value, margin.unwrap_or_default());
+        let margin = step
+            .change
+            .margin()
+            .map(|margin| format!(" ± {margin:.decimals$}"));
+        let change = format!(
+            "{:+.decimals$}{}",
+            step.change.value,
+            margin.unwrap_or_default()
+        );
         table.row([step.kind.to_string(), change, number(total)]);
     }
     table.to_string()
@@ -116,25 +161,40 @@ fn steps(comparison: &Comparison, outcome: &Outcome) -> String {
 fn checks(run: &Run) -> String {
     let mut table = Table::new(["self-check", "", "finding"]);
     for check in &run.checks {
-        let (mark, style) = if check.passed { ("ok", GOOD) } else { ("FAIL", BAD) };
+        let (mark, style) = if check.passed {
+            ("ok", GOOD)
+        } else {
+            ("FAIL", BAD)
+        };
         let finding = match &check.advice {
             Some(advice) => format!("{}; {advice}", check.detail),
             None => check.detail.clone(),
         };
-        table.row([check.kind.to_string().into(), Cell::styled(mark, style), finding.into()]);
+        table.row([
+            check.kind.to_string().into(),
+            Cell::styled(mark, style),
+            finding.into(),
+        ]);
     }
     table.to_string()
 }
 
 fn notes(outcome: &Outcome, estimates: &[(Engine, &Estimate)]) -> Vec<String> {
-    let missing = outcome.missing.iter().filter(|(_, reason)| *reason != NOT_ASKED);
-    let mut notes: Vec<_> = missing.map(|(engine, reason)| format!("No {engine} value: {reason}")).collect();
+    let missing = outcome
+        .missing
+        .iter()
+        .filter(|(_, reason)| *reason != NOT_ASKED);
+    let mut notes: Vec<_> = missing
+        .map(|(engine, reason)| format!("No {engine} value: {reason}"))
+        .collect();
     for (engine, estimate) in estimates {
         let remarks = estimate.approximations.iter().chain(&estimate.warnings);
         notes.extend(remarks.map(|remark| format!("{engine}: {remark}")));
-        notes.extend(estimate.equilibrium_time.map(|time| {
-            format!("{engine}: the time to equilibrium is {}", number(time))
-        }));
+        notes.extend(
+            estimate
+                .equilibrium_time
+                .map(|time| format!("{engine}: the time to equilibrium is {}", number(time))),
+        );
     }
     if let Some(run) = &outcome.run {
         notes.push(format!(

@@ -11,7 +11,14 @@ const KEY: &str = "Means in model time units; ± is a 95% interval. limit: infin
 
 pub(super) fn tour(tour: &Tour) -> String {
     let label = |outcome: &Outcome| match &outcome.run {
-        Some(run) if tour.results.iter().filter(|own| own.name == outcome.name).count() > 1 => {
+        Some(run)
+            if tour
+                .results
+                .iter()
+                .filter(|own| own.name == outcome.name)
+                .count()
+                > 1 =>
+        {
             format!("{}, {}", outcome.name, run.runtime)
         }
         _ => outcome.name.clone(),
@@ -23,16 +30,31 @@ pub(super) fn tour(tour: &Tour) -> String {
 pub(super) fn sweep(sweep: &Sweep) -> String {
     let short = |key: &str| key.strip_prefix("policy.").unwrap_or(key).to_owned();
     let keys: Vec<_> = sweep.axes.iter().map(|axis| short(&axis.key)).collect();
-    let rows = sweep.points.iter().map(|point| (point.values.join(", "), &point.result));
+    let rows = sweep
+        .points
+        .iter()
+        .map(|point| (point.values.join(", "), &point.result));
     overview(&keys.join(", "), &rows.collect::<Vec<_>>())
 }
 
 fn overview(heading: &str, rows: &[(String, &Outcome)]) -> String {
-    let mut table = Table::new([heading, ">limit", ">finite", ">measured", ">p99", ">difference", "verdict"]);
+    let mut table = Table::new([
+        heading,
+        ">limit",
+        ">finite",
+        ">measured",
+        ">p99",
+        ">difference",
+        "verdict",
+    ]);
     let mut notes: Vec<(String, Vec<&str>)> = Vec::new();
     for (label, outcome) in rows {
         let figures = [label.clone()].into_iter().chain(figures(outcome));
-        table.row(figures.map(Cell::from).chain([verdict_cell(outcome.verdict)]));
+        table.row(
+            figures
+                .map(Cell::from)
+                .chain([verdict_cell(outcome.verdict)]),
+        );
         for remark in remarks(outcome) {
             match notes.iter_mut().find(|(own, _)| *own == remark) {
                 Some((_, labels)) => labels.push(label),
@@ -41,7 +63,10 @@ fn overview(heading: &str, rows: &[(String, &Outcome)]) -> String {
         }
     }
     let notes = notes.iter().map(|(remark, labels)| match labels[..] {
-        [first, _, _, _, ..] => bullet(format_args!("{first} and {} more: {remark}", labels.len() - 1)),
+        [first, _, _, _, ..] => bullet(format_args!(
+            "{first} and {} more: {remark}",
+            labels.len() - 1
+        )),
         _ => bullet(format_args!("{}: {remark}", labels.join("; "))),
     });
     format!("{table}\n{}{}", paragraph(KEY), notes.collect::<String>())
@@ -67,7 +92,10 @@ fn figures(outcome: &Outcome) -> [String; 5] {
 /// Why a figure is missing or a verdict is not `agrees`, and what the run cannot show.
 fn remarks(outcome: &Outcome) -> Vec<String> {
     let mut remarks = Vec::new();
-    let limit = outcome.missing.get(&Engine::Limit).filter(|&reason| reason != NOT_ASKED);
+    let limit = outcome
+        .missing
+        .get(&Engine::Limit)
+        .filter(|&reason| reason != NOT_ASKED);
     remarks.extend(limit.map(|reason| format!("no limit: {reason}")));
     if let Some(comparison) = &outcome.comparison
         && let Some(cause) = &comparison.cause

@@ -17,9 +17,14 @@ pub(crate) struct Progress {
 impl Progress {
     pub(crate) fn new() -> Self {
         let style = ProgressStyle::with_template("[{bar:30}] {percent:>3}% {elapsed:>4} {msg:50!}")
-            .map_or_else(|_| ProgressStyle::default_bar(), |style| style.progress_chars("=> "));
+            .map_or_else(
+                |_| ProgressStyle::default_bar(),
+                |style| style.progress_chars("=> "),
+            );
         Self {
-            bar: ProgressBar::new(STEPS).with_style(style).with_finish(ProgressFinish::AndClear),
+            bar: ProgressBar::new(STEPS)
+                .with_style(style)
+                .with_finish(ProgressFinish::AndClear),
             from: 0.0,
             span: 1.0,
         }

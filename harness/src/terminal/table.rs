@@ -46,7 +46,10 @@ impl Table {
             .map(|heading| {
                 let heading = heading.as_ref();
                 let figures = heading.strip_prefix('>');
-                (figures.is_some(), Cell::styled(figures.unwrap_or(heading), BOLD))
+                (
+                    figures.is_some(),
+                    Cell::styled(figures.unwrap_or(heading), BOLD),
+                )
             })
             .unzip();
         Self {
@@ -65,7 +68,11 @@ impl Table {
     fn widths(&self) -> Vec<usize> {
         const NARROWEST_WORDS: usize = 10;
         let columns = self.is_figures.len();
-        let widest = |column: usize| self.rows.iter().map(move |row| display_width(&row[column].text));
+        let widest = |column: usize| {
+            self.rows
+                .iter()
+                .map(move |row| display_width(&row[column].text))
+        };
         let mut widths: Vec<_> = (0..columns)
             .map(|column| widest(column).max().unwrap_or(0).min(WIDTH))
             .collect();
@@ -96,7 +103,11 @@ impl fmt::Display for Table {
                     let spare = widths[column].saturating_sub(display_width(text));
                     let before = if self.is_figures[column] { spare } else { 0 };
                     let after = spare - before + GUTTER;
-                    let style = if text.is_empty() { Style::new() } else { row[column].style };
+                    let style = if text.is_empty() {
+                        Style::new()
+                    } else {
+                        row[column].style
+                    };
                     line += &format!("{:before$}{style}{text}{style:#}{:after$}", "", "");
                 }
                 writeln!(f, "{}", line.trim_end())?;
@@ -119,7 +130,10 @@ mod tests {
         let mut table = Table::new(["name", ">mean"]);
         table.row(["a", "1.5"]);
         table.row(["日本語", "10.25"]);
-        assert_eq!(uncoloured(&table), "name     mean\na         1.5\n日本語  10.25\n");
+        assert_eq!(
+            uncoloured(&table),
+            "name     mean\na         1.5\n日本語  10.25\n"
+        );
     }
 
     #[test]
@@ -127,7 +141,10 @@ mod tests {
         let mut table = Table::new(["name", ">mean", "note"]);
         table.row(["x".repeat(300), "1.5".to_owned(), "word ".repeat(60)]);
         let text = uncoloured(&table);
-        assert!(text.lines().all(|line| display_width(line) <= WIDTH), "{text}");
+        assert!(
+            text.lines().all(|line| display_width(line) <= WIDTH),
+            "{text}"
+        );
         assert_eq!(text.matches('x').count(), 300);
     }
 }
