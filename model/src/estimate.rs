@@ -37,6 +37,10 @@ pub struct Estimate {
     /// The time that the mean load takes from the start to come within 5% of its final value.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub equilibrium_time: Option<f64>,
+    /// With a capacity: the time until a pool that starts empty holds as much as one that starts
+    /// full (Beguin, Gray and Ycart's access time to equilibrium).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub meeting_time: Option<Summary>,
     /// The way from the start, where each worker holds `jobs.initial` jobs.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub trajectory: Vec<TrajectoryPoint>,
@@ -226,4 +230,24 @@ impl TrajectoryPoint {
     pub fn new(time: f64, load: f64, busy: f64) -> Self {
         Self { time, load, busy }
     }
+}
+
+/// The factor that turns a standard error with this many degrees of freedom into the half-width of
+/// a 95% interval: the 97.5th percentile of Student's t.
+///
+/// ```
+/// # use filch_model::estimate::student_t975;
+/// assert!((student_t975(7) - 2.365).abs() < 1e-3);
+/// ```
+pub fn student_t975(freedom: usize) -> f64 {
+    const FEW: [f64; 5] = [f64::INFINITY, 12.7062, 4.3027, 3.1824, 2.7764];
+    /// The Cornish–Fisher series in 1/freedom.
+    const SERIES: [f64; 5] = [1.959964, 2.372272, 2.822499, 2.555849, 1.589534];
+    let series = || {
+        SERIES
+            .iter()
+            .rev()
+            .fold(0.0, |sum, term| sum / freedom as f64 + term)
+    };
+    FEW.get(freedom).copied().unwrap_or_else(series)
 }

@@ -5,6 +5,8 @@
 pub mod distribution;
 pub mod estimate;
 pub mod scenario;
+pub mod simulation;
+pub mod workload;
 
 pub use distribution::{Distribution, PhaseType};
 pub use estimate::{Estimate, Summary};

@@ -177,6 +177,20 @@ impl PhaseType {
                 .iter_mut()
                 .for_each(|value| *value *= f64::from(k));
         }
+        self.averaged(&from_phase)
+    }
+
+    /// The mean number of phases visited, which is what a draw costs.
+    pub(crate) fn mean_visits(&self) -> f64 {
+        let leaving = self
+            .rates
+            .iter()
+            .enumerate()
+            .map(|(phase, row)| -row[phase]);
+        self.averaged(&self.accrued(leaving.collect()))
+    }
+
+    fn averaged(&self, from_phase: &[f64]) -> f64 {
         self.alpha
             .iter()
             .zip(from_phase)

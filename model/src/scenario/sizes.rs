@@ -122,6 +122,7 @@ fn of_mean(fields: &mut Fields<'_>, dist: &str, mean: f64) -> Read<Distribution>
 }
 
 fn phase_type(fields: &mut Fields<'_>) -> Read<PhaseType> {
+    const MAX_VISITS: f64 = 2.0 * MAX_PHASES as f64;
     let alpha = fields.numbers("alpha", None, Bounds::NOT_NEGATIVE)?;
     if alpha.len() > MAX_PHASES {
         return Err(fields.error(
@@ -150,7 +151,7 @@ fn phase_type(fields: &mut Fields<'_>) -> Read<PhaseType> {
     } else {
         fields.matrix("rates", None)?
     };
-    PhaseType::new(alpha, rates).map_err(|error| {
+    let phases = PhaseType::new(alpha, rates).map_err(|error| {
         fields.error(
             if error == PhaseTypeError::Alpha {
                 "alpha"
@@ -159,7 +160,16 @@ fn phase_type(fields: &mut Fields<'_>) -> Read<PhaseType> {
             },
             error,
         )
-    })
+    })?;
+    if (0.0..=MAX_VISITS).contains(&phases.mean_visits()) {
+        return Ok(phases);
+    }
+    Err(fields.error(
+        "rates",
+        format_args!(
+            "visits more than {MAX_VISITS} phases on average; give its loops a likelier exit"
+        ),
+    ))
 }
 
 fn source(fields: &mut Fields<'_>) -> Read<TraceSource> {

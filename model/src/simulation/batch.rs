@@ -1,0 +1,328 @@
+//! Records of stretches of a run, and the estimate that they give together.
+
+use super::Outcome;
+use super::engine::Activity;
+use super::histogram::Histogram;
+use crate::estimate::{GroupEstimate, Percentile, student_t975};
+use crate::{Estimate, Scenario, Summary};
+
+/// With more groups than this, they get means but no percentiles.
+const MAX_GROUP_HISTOGRAMS: usize = 16;
+/// A mean wait below this share of the mean response is held to the precision of that share.
+const NEGLIGIBLE_WAIT: f64 = 0.02;
+
+/// A stretch that is as good as independent of the others.
+#[derive(Clone, Debug)]
+pub(super) struct Batch {
+    groups: Vec<GroupRecord>,
+    /// For each group or, if they are many, for all together.
+    histograms: Vec<[Histogram; 2]>,
+    pub activity: Activity,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct GroupRecord {
+    done: u64,
+    rejected: u64,
+    sums: [f64; 2],
+}
+
+/// Indexes the sums and the histograms.
+#[derive(Clone, Copy)]
+enum Time {
+    Response,
+    Wait,
+}
+
+impl Batch {
+    pub(super) fn new(scenario: &Scenario) -> Self {
+        let groups = scenario.groups();
+        let shortest = groups
+            .iter()
+            .map(|group| group.mean_work(scenario.jobs()) / group.speed)
+            .fold(f64::MAX, f64::min);
+        let histograms = if groups.len() > MAX_GROUP_HISTOGRAMS {
+            1
+        } else {
+            groups.len()
+        };
+        Self {
+            groups: vec![GroupRecord::default(); groups.len()],
+            histograms: vec![[Histogram::new(shortest), Histogram::new(shortest)]; histograms],
+            activity: Activity::default(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn record(&mut self, group: usize, due: f64, outcome: Outcome) {
+        let record = &mut self.groups[group];
+        match outcome {
+            Outcome::Done { start, finish } => {
+                record.done += 1;
+                let last = self.histograms.len() - 1;
+                for (which, time) in [finish - due, start - due].into_iter().enumerate() {
+                    record.sums[which] += time;
+                    self.histograms[group.min(last)][which].record(time);
+                }
+            }
+            Outcome::Rejected => record.rejected += 1,
+            Outcome::NeverArrived => {}
+        }
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
+        self.groups
+            .iter_mut()
+            .zip(&other.groups)
+            .for_each(|(record, more)| *record = record.plus(more));
+        let pairs = self
+            .histograms
+            .iter_mut()
+            .flatten()
+            .zip(other.histograms.iter().flatten());
+        pairs.for_each(|(histogram, more)| histogram.add(more));
+        self.activity.add(&other.activity);
+    }
+
+    /// The record of one group, or of all.
+    fn of(&self, group: Option<usize>) -> GroupRecord {
+        group.map_or_else(
+            || {
+                self.groups
+                    .iter()
+                    .fold(GroupRecord::default(), |sum, more| sum.plus(more))
+            },
+            |group| self.groups[group],
+        )
+    }
+
+    fn histogram(&self, group: Option<usize>, time: Time) -> Option<Histogram> {
+        let mut all = self
+            .histograms
+            .iter()
+            .map(|pair| pair[time as usize].clone());
+        match group {
+            Some(group) => all
+                .nth(group)
+                .filter(|_| self.histograms.len() == self.groups.len()),
+            None => all.reduce(sum_of_histograms),
+        }
+    }
+}
+
+fn sum_of_histograms(mut sum: Histogram, more: Histogram) -> Histogram {
+    sum.add(&more);
+    sum
+}
+
+impl GroupRecord {
+    fn plus(&self, more: &Self) -> Self {
+        Self {
+            done: self.done + more.done,
+            rejected: self.rejected + more.rejected,
+            sums: [self.sums[0] + more.sums[0], self.sums[1] + more.sums[1]],
+        }
+    }
+}
+
+impl Activity {
+    pub(super) fn add(&mut self, other: &Self) {
+        self.probes += other.probes;
+        self.steals += other.steals;
+        self.time_at_load
+            .resize(self.time_at_load.len().max(other.time_at_load.len()), 0.0);
+        self.time_at_load
+            .iter_mut()
+            .zip(&other.time_at_load)
+            .for_each(|(time, more)| *time += more);
+    }
+
+    /// The time of all workers together; never 0, so that it can divide.
+    fn worker_time(&self) -> f64 {
+        self.time_at_load.iter().sum::<f64>().max(f64::MIN_POSITIVE)
+    }
+
+    pub(super) fn utilisation(&self) -> f64 {
+        self.time_at_load.iter().skip(1).sum::<f64>() / self.worker_time()
+    }
+
+    pub(super) fn mean_load(&self) -> f64 {
+        self.time_at_load
+            .iter()
+            .enumerate()
+            .map(|(load, time)| load as f64 * time)
+            .sum::<f64>()
+            / self.worker_time()
+    }
+
+    pub(super) fn queue_lengths(&self) -> Vec<f64> {
+        const MAX_LENGTHS: usize = 10_000;
+        let total = self.worker_time();
+        let seen = self
+            .time_at_load
+            .iter()
+            .rposition(|&time| time > 1e-9 * total)
+            .map_or(0, |last| last + 1);
+        self.time_at_load[..seen.min(MAX_LENGTHS)]
+            .iter()
+            .map(|time| time / total)
+            .collect()
+    }
+}
+
+/// The ratio of two sums over independent parts, and the half-width of its 95% interval.
+pub(super) fn ratio(parts: impl Iterator<Item = (f64, f64)> + Clone) -> Option<(f64, f64)> {
+    let (count, top, bottom) = parts
+        .clone()
+        .fold((0, 0.0, 0.0), |(count, top, bottom), part| {
+            (count + 1, top + part.0, bottom + part.1)
+        });
+    (count > 1 && bottom > 0.0).then(|| {
+        let value = top / bottom;
+        let squares: f64 = parts
+            .map(|(top, bottom)| (top - value * bottom).powi(2))
+            .sum();
+        (
+            value,
+            student_t975(count - 1) * (squares * count as f64 / (count - 1) as f64).sqrt() / bottom,
+        )
+    })
+}
+
+pub(super) fn summary_of_mean((mean, half_width): (f64, f64)) -> Summary {
+    Summary {
+        ci95: Some([(mean - half_width).max(0.0), mean + half_width]),
+        ..Summary::of_mean(mean)
+    }
+}
+
+/// The batches of all replications.
+pub(super) struct Batches<'a> {
+    pub scenario: &'a Scenario,
+    pub all: Vec<&'a Batch>,
+}
+
+impl Batches<'_> {
+    fn mean(&self, group: Option<usize>, time: Time) -> Option<(f64, f64)> {
+        ratio(
+            self.all
+                .iter()
+                .map(|batch| batch.of(group))
+                .map(|record| (record.sums[time as usize], record.done as f64)),
+        )
+    }
+
+    fn total(&self, group: Option<usize>) -> GroupRecord {
+        self.all.iter().fold(GroupRecord::default(), |sum, batch| {
+            sum.plus(&batch.of(group))
+        })
+    }
+
+    /// The longest of the groups' mean waits.
+    pub(super) fn worst_wait(&self) -> f64 {
+        let waits = (0..self.scenario.groups().len())
+            .filter_map(|group| self.mean(Some(group), Time::Wait));
+        waits.map(|(mean, _)| mean).fold(0.0, f64::max)
+    }
+
+    /// The widest half-width of any reported mean, as a share of that mean.
+    pub(super) fn precision(&self) -> f64 {
+        let groups = (0..self.scenario.groups().len()).map(Some);
+        let of_group = |group| {
+            let ((response, response_error), (wait, wait_error)) = (
+                self.mean(group, Time::Response)?,
+                self.mean(group, Time::Wait)?,
+            );
+            Some((response_error / response).max(wait_error / wait.max(NEGLIGIBLE_WAIT * response)))
+        };
+        groups
+            .chain([None])
+            .filter_map(of_group)
+            .reduce(f64::max)
+            .unwrap_or(f64::INFINITY)
+    }
+
+    pub(super) fn activity(&self) -> Activity {
+        let mut sum = Activity::default();
+        self.all.iter().for_each(|batch| sum.add(&batch.activity));
+        sum
+    }
+
+    /// `None` if no job was done.
+    pub(super) fn estimate(&self) -> Option<Estimate> {
+        let GroupEstimate {
+            response,
+            wait,
+            rejected,
+        } = self.group_estimate(None)?;
+        let named = self
+            .scenario
+            .groups()
+            .iter()
+            .enumerate()
+            .filter(|_| self.scenario.has_groups());
+        let activity = self.activity();
+        let can_probe = matches!(
+            self.scenario.policy(),
+            filch::Policy::Probe(_) | filch::Policy::Rebalance(_) | filch::Policy::None
+        );
+        Some(Estimate {
+            wait,
+            rejected,
+            groups: named
+                .filter_map(|(index, group)| {
+                    Some((group.name.clone(), self.group_estimate(Some(index))?))
+                })
+                .collect(),
+            utilisation: Some(activity.utilisation()),
+            probe_rate: can_probe.then(|| activity.probes / activity.worker_time()),
+            steal_rate: Some(activity.steals as f64 / activity.worker_time()),
+            queue_lengths: activity.queue_lengths(),
+            jobs: Some(self.total(None).done),
+            ..Estimate::new("simulation", response)
+        })
+    }
+
+    fn group_estimate(&self, group: Option<usize>) -> Option<GroupEstimate> {
+        let total = self.total(group);
+        Some(GroupEstimate {
+            response: self.summary(group, Time::Response)?,
+            wait: self.summary(group, Time::Wait),
+            rejected: total.rejected as f64 / (total.done + total.rejected) as f64,
+        })
+    }
+
+    fn summary(&self, group: Option<usize>, time: Time) -> Option<Summary> {
+        let mut summary = summary_of_mean(self.mean(group, time)?);
+        let parts: Vec<_> = self
+            .all
+            .iter()
+            .filter_map(|batch| batch.histogram(group, time))
+            .collect();
+        let Some(whole) = parts.iter().cloned().reduce(sum_of_histograms) else {
+            return Some(summary);
+        };
+        summary = summary.with_percentiles(|share| whole.quantile(share));
+        if group.is_none() {
+            summary = summary.with_tail((100.0 / whole.count() as f64).max(1e-6), |share| {
+                whole.quantile(share)
+            });
+        }
+        // Woodruff's interval: that of the share below the percentile, read back as times.
+        for percentile in Percentile::ALL {
+            let share = percentile.share();
+            let time = whole.quantile(share);
+            let below = ratio(
+                parts
+                    .iter()
+                    .map(|part| (part.count_up_to(time) as f64, part.count() as f64)),
+            );
+            let error = below.map_or(0.0, |(_, error)| error);
+            summary.percentile_ci95.insert(
+                percentile,
+                [whole.quantile(share - error), whole.quantile(share + error)],
+            );
+        }
+        Some(summary)
+    }
+}

@@ -1,0 +1,112 @@
+//! Running replications side by side, within a budget and under the caller's eye.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use super::engine::{Engine, Stop};
+use super::traffic::{Model, Traffic};
+use super::{Progress, Watcher};
+
+/// What the replications share. It decides nothing but when to stop early, so results do not
+/// depend on how threads interleave.
+pub(super) struct Monitor<'a> {
+    watcher: Option<&'a Watcher<'a>>,
+    events: AtomicU64,
+    expected_events: AtomicU64,
+    is_interrupted: AtomicBool,
+}
+
+impl<'a> Monitor<'a> {
+    pub(super) fn new(watcher: Option<&'a Watcher<'a>>, max_events: u64) -> Self {
+        Self {
+            watcher,
+            events: AtomicU64::new(0),
+            expected_events: AtomicU64::new(max_events),
+            is_interrupted: AtomicBool::new(false),
+        }
+    }
+
+    pub(super) fn events(&self) -> u64 {
+        self.events.load(Relaxed)
+    }
+
+    pub(super) fn expect_events(&self, events: u64) {
+        self.expected_events.store(events, Relaxed);
+    }
+
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.is_interrupted.load(Relaxed)
+    }
+
+    fn count(&self, more: u64) {
+        let before = self.events.fetch_add(more, Relaxed);
+        let events = before + more;
+        if let Some(watcher) = self.watcher
+            && before / CHUNK != events / CHUNK
+        {
+            let share_done = (events as f64 / self.expected_events.load(Relaxed) as f64).min(1.0);
+            if watcher(Progress { events, share_done }) == ControlFlow::Break(()) {
+                self.is_interrupted.store(true, Relaxed);
+            }
+        }
+    }
+}
+
+/// The events between two looks at the limits.
+const CHUNK: u64 = 1 << 19;
+
+/// One pool with its jobs.
+pub(super) struct Replication<'a> {
+    pub engine: Engine<'a>,
+    pub traffic: Traffic<'a>,
+    max_load: usize,
+}
+
+impl<'a> Replication<'a> {
+    /// Each worker starts with `initial` jobs.
+    pub(super) fn new(model: &'a Model<'a>, initial: usize, seed: u64) -> Self {
+        let scenario = model.scenario;
+        let per_worker = initial + 30 + scenario.jobs().max_children();
+        Self {
+            engine: Engine::new(scenario, seed),
+            traffic: Traffic::new(model, initial, seed),
+            max_load: 1_000_000 + per_worker * scenario.workers(),
+        }
+    }
+
+    /// Whether the backlog has outgrown the memory that a simulation may use.
+    pub(super) fn is_swamped(&self) -> bool {
+        self.engine.total_load() > self.max_load
+    }
+
+    /// Runs up to the time `until`, unless the engine's events reach `max_events` first.
+    pub(super) fn run_to(&mut self, until: f64, max_events: u64, monitor: &Monitor<'_>) -> Stop {
+        loop {
+            let before = self.engine.events();
+            if before >= max_events || self.is_swamped() || monitor.is_interrupted() {
+                return Stop::OutOfEvents;
+            }
+            let stop =
+                self.engine
+                    .advance(&mut self.traffic, until, CHUNK.min(max_events - before));
+            monitor.count(self.engine.events() - before);
+            if stop != Stop::OutOfEvents {
+                return stop;
+            }
+        }
+    }
+}
+
+/// How many replications run side by side. Each needs its own warm-up, so large pools get fewer.
+pub(super) fn lane_count(workers: usize) -> usize {
+    match workers {
+        ..=256 => 8,
+        257..=4096 => 4,
+        _ => 2,
+    }
+}
+
+/// Does `work` for each lane, on the current pool.
+pub(super) fn in_parallel<T: Send>(lanes: &mut [T], work: &(impl Fn(&mut T) + Sync)) {
+    lanes.iter_mut().for_each(work);
+}

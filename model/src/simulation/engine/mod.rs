@@ -1,0 +1,388 @@
+//! The discrete-event engine: workers, their queues and the passing of time.
+
+mod agenda;
+mod loads;
+mod moves;
+mod slab;
+mod timers;
+
+use std::collections::VecDeque;
+
+use filch::policy::{Dice, Policy, Topology};
+use rand::Rng;
+
+use super::Outcome;
+use crate::Scenario;
+use crate::workload::Origin;
+use crate::workload::sampler::{Purpose, Random, stream};
+use agenda::Agenda;
+use loads::Loads;
+pub(super) use slab::Slab;
+use timers::Timers;
+
+/// Whoever supplies the jobs and learns what became of them.
+pub(super) trait Client {
+    /// When the next job is due; infinite if there is none.
+    fn next_due(&self) -> f64;
+    /// That job. The sizes of its children are appended to `children`.
+    fn take_job(&mut self, children: &mut Vec<f64>) -> Arrival;
+    fn report(&mut self, tag: u32, due: f64, outcome: Outcome);
+}
+
+pub(super) struct Arrival {
+    pub worker: usize,
+    pub origin: Origin,
+    pub size: f64,
+    /// Comes back in [`Client::report`].
+    pub tag: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Task {
+    due: f64,
+    size: f64,
+    tag: u32,
+    role: Role,
+}
+
+/// Parents and children carry the slot of their [`Family`].
+#[derive(Clone, Copy)]
+enum Role {
+    Childless,
+    Parent(u32),
+    Child(u32),
+}
+
+#[derive(Clone, Copy)]
+struct Started {
+    due: f64,
+    start: f64,
+    tag: u32,
+    role: Role,
+}
+
+#[derive(Default)]
+struct Family {
+    start: f64,
+    unfinished: usize,
+    children: Vec<f64>,
+}
+
+/// All that a childless job touches, on one cache line.
+#[derive(Default)]
+#[repr(align(64))]
+struct Worker {
+    running: Option<Started>,
+    jobs: VecDeque<Task>,
+}
+
+struct PolicyDice(Random);
+
+impl Dice for PolicyDice {
+    #[inline]
+    fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+}
+
+/// What has happened in a stretch of time, but for the jobs.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Activity {
+    pub probes: f64,
+    pub steals: u64,
+    /// The time that workers spent at load 0, 1, 2, ….
+    pub time_at_load: Vec<f64>,
+}
+
+/// Why [`Engine::advance`] returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stop {
+    Reached,
+    Drained,
+    OutOfEvents,
+}
+
+pub(super) struct Engine<'a> {
+    policy: &'a Policy,
+    capacity: usize,
+    is_static: bool,
+    now: f64,
+    events: u64,
+    workers: Vec<Worker>,
+    children: Vec<VecDeque<Task>>,
+    /// What is on its way to each worker. Empty if transfers take no time.
+    transit: Vec<Vec<Task>>,
+    tasks_in_transit: usize,
+    /// Empty if every worker has speed 1.
+    slowness: Vec<f64>,
+    loads: Loads,
+    /// A slot for each worker's task, then one for each worker's transit.
+    agenda: Agenda,
+    timers: Timers,
+    families: Slab<Family>,
+    /// Buffers that are empty between events.
+    new_children: Vec<f64>,
+    loot: Vec<Task>,
+    dice: PolicyDice,
+    probes: f64,
+    steals: u64,
+}
+
+impl<'a> Engine<'a> {
+    pub(super) fn new(scenario: &'a Scenario, seed: u64) -> Self {
+        let (policy, workers) = (scenario.policy(), scenario.workers());
+        let has_delay = matches!(policy, Policy::Probe(probe) if !probe.transfer_delay.is_zero());
+        let transits = if has_delay { workers } else { 0 };
+        let timers = Timers::new(policy);
+        let is_ranked = timers.needs_ranking()
+            || matches!(
+                policy,
+                Policy::Greedy(_) | Policy::Neighbours(Topology::Complete)
+            );
+        let mut slowness = Vec::new();
+        if scenario.groups().iter().any(|group| group.speed != 1.0) {
+            scenario
+                .groups()
+                .iter()
+                .for_each(|group| slowness.resize(group.indices().end, group.speed.recip()));
+        }
+        Self {
+            policy,
+            capacity: scenario.capacity().unwrap_or(usize::MAX),
+            is_static: scenario.is_static(),
+            now: 0.0,
+            events: 0,
+            workers: (0..workers).map(|_| Worker::default()).collect(),
+            children: vec![VecDeque::new(); workers],
+            transit: vec![Vec::new(); transits],
+            tasks_in_transit: 0,
+            slowness,
+            loads: Loads::new(workers, is_ranked),
+            agenda: Agenda::new(workers + transits),
+            timers,
+            families: Slab::default(),
+            new_children: Vec::new(),
+            loot: Vec::new(),
+            dice: PolicyDice(stream(seed, Purpose::Policy)),
+            probes: 0.0,
+            steals: 0,
+        }
+    }
+
+    pub(super) fn now(&self) -> f64 {
+        self.now
+    }
+
+    pub(super) fn events(&self) -> u64 {
+        self.events
+    }
+
+    /// The sum of the workers' loads.
+    pub(super) fn total_load(&self) -> usize {
+        self.loads.total()
+    }
+
+    pub(super) fn busy_workers(&self) -> usize {
+        self.workers.len() - self.loads.idle()
+    }
+
+    /// What has happened since the last call.
+    pub(super) fn take_activity(&mut self) -> Activity {
+        self.set_timers();
+        Activity {
+            probes: std::mem::take(&mut self.probes),
+            steals: std::mem::take(&mut self.steals),
+            time_at_load: self.loads.take_times(self.now),
+        }
+    }
+
+    /// When the next event falls.
+    pub(super) fn next_event(&self, client: &impl Client) -> f64 {
+        self.agenda
+            .first()
+            .0
+            .min(client.next_due())
+            .min(self.timers.next)
+    }
+
+    /// Runs up to the time `until`, but for no more than `events` events.
+    pub(super) fn advance(&mut self, client: &mut impl Client, until: f64, events: u64) -> Stop {
+        let last_event = self.events.saturating_add(events);
+        while self.events < last_event {
+            let ((end, slot), due) = (self.agenda.first(), client.next_due());
+            let next = if due < end { due } else { end };
+            if end == f64::INFINITY && (due == f64::INFINITY || (self.is_static && due > 0.0)) {
+                return Stop::Drained;
+            }
+            if next > until && self.timers.next > until {
+                self.now = until.max(self.now);
+                return Stop::Reached;
+            }
+            self.events += 1;
+            if self.timers.next < next {
+                self.now = self.timers.next;
+                self.fire_timer();
+            } else if due <= end {
+                self.now = if due > self.now { due } else { self.now };
+                self.arrive(client, due);
+            } else {
+                self.now = end;
+                match slot.checked_sub(self.workers.len()) {
+                    None => self.complete(client, slot),
+                    Some(thief) => self.land(thief),
+                }
+            }
+            self.set_timers();
+        }
+        Stop::OutOfEvents
+    }
+
+    #[inline]
+    fn arrive(&mut self, client: &mut impl Client, due: f64) {
+        let Arrival {
+            worker,
+            origin,
+            size,
+            tag,
+        } = client.take_job(&mut self.new_children);
+        let refusal = if origin == Origin::Spawned && self.loads.of(worker) == 0 {
+            Some(Outcome::NeverArrived)
+        } else {
+            (self.room(worker) == 0).then_some(Outcome::Rejected)
+        };
+        if let Some(outcome) = refusal {
+            self.new_children.clear();
+            return client.report(tag, due, outcome);
+        }
+        let mut task = Task {
+            due,
+            size,
+            tag,
+            role: Role::Childless,
+        };
+        if !self.new_children.is_empty() {
+            let family = self.families.claim();
+            std::mem::swap(&mut self.families[family].children, &mut self.new_children);
+            task.role = Role::Parent(family);
+        }
+        if origin == Origin::Initial {
+            self.accept(worker, task);
+        } else {
+            self.route(worker, task);
+        }
+    }
+
+    #[inline]
+    fn complete(&mut self, client: &mut impl Client, worker: usize) {
+        let done = self.workers[worker]
+            .running
+            .take()
+            .expect("only a running task ends");
+        let start = match done.role {
+            Role::Childless => Some(done.start),
+            Role::Parent(family) | Role::Child(family) => self.leave_family(family),
+        };
+        if let Some(start) = start {
+            client.report(
+                done.tag,
+                done.due,
+                Outcome::Done {
+                    start,
+                    finish: self.now,
+                },
+            );
+        }
+        self.loads.change(worker, -1, self.now);
+        let left = self.loads.of(worker);
+        self.start_next(worker);
+        self.after_completion(worker, left);
+        if self.workers[worker].running.is_none() {
+            self.agenda.set(worker, f64::INFINITY);
+        }
+    }
+
+    /// Returns when the job started if this was the last of its tasks.
+    fn leave_family(&mut self, slot: u32) -> Option<f64> {
+        let family = &mut self.families[slot];
+        family.unfinished -= 1;
+        let start = (family.unfinished == 0).then_some(family.start)?;
+        self.families.release(slot);
+        Some(start)
+    }
+
+    /// Gives one job to `worker`.
+    #[inline]
+    fn accept(&mut self, worker: usize, job: Task) {
+        self.loads.change(worker, 1, self.now);
+        if self.loads.of(worker) == 1 {
+            self.start(worker, job);
+        } else {
+            self.workers[worker].jobs.push_back(job);
+        }
+    }
+
+    /// Starts what waits at a `worker` that runs nothing.
+    #[inline]
+    fn start_next(&mut self, worker: usize) {
+        let jobs = &mut self.workers[worker].jobs;
+        let has_children = self.loads.of(worker) > jobs.len();
+        let next = if has_children {
+            self.children[worker].pop_back()
+        } else {
+            jobs.pop_front()
+        };
+        if let Some(task) = next {
+            self.start(worker, task);
+        }
+    }
+
+    /// Runs a `task` that the load of `worker` already counts.
+    #[inline]
+    fn start(&mut self, worker: usize, task: Task) {
+        let Task {
+            due,
+            size,
+            tag,
+            role,
+        } = task;
+        self.workers[worker].running = Some(Started {
+            due,
+            start: self.now,
+            tag,
+            role,
+        });
+        let length = self
+            .slowness
+            .get(worker)
+            .map_or(size, |slowness| size * slowness);
+        self.agenda.set(worker, self.now + length);
+        if let Role::Parent(slot) = role {
+            let family = &mut self.families[slot];
+            let count = family.children.len();
+            (family.start, family.unfinished) = (self.now, count + 1);
+            let child = |size| Task {
+                size,
+                role: Role::Child(slot),
+                ..task
+            };
+            self.children[worker].extend(family.children.drain(..).map(child));
+            self.loads.change(worker, count as isize, self.now);
+        }
+    }
+
+    /// How many more jobs `worker` may hold.
+    #[inline]
+    fn room(&self, worker: usize) -> usize {
+        if self.capacity == usize::MAX {
+            return usize::MAX;
+        }
+        let is_job = |task: &&Task| !matches!(task.role, Role::Child(_));
+        let awaited = self
+            .transit
+            .get(worker)
+            .map_or(0, |tasks| tasks.iter().filter(is_job).count());
+        let Worker { running, jobs } = &self.workers[worker];
+        self.capacity
+            .saturating_sub(jobs.len() + awaited + usize::from(running.is_some()))
+    }
+}

@@ -1,0 +1,128 @@
+//! The Poisson timers of all workers, merged into one.
+
+use filch::policy::{Dice, Policy, Rate};
+
+use super::Engine;
+use super::moves::{BACKLOGGED, IDLE};
+use crate::workload::sampler::gap;
+
+pub(super) struct Timers {
+    /// When the merged timer fires.
+    pub next: f64,
+    /// The rates of one worker. `rebalance` is the highest at any load.
+    pull: f64,
+    push: f64,
+    rebalance: f64,
+    /// The rate of the merged timer, and the part of it that is pulls.
+    rate: f64,
+    pull_part: f64,
+    /// Probes that cannot succeed are not simulated, but counted at their rate since `counted`.
+    futile_rate: f64,
+    counted: f64,
+}
+
+impl Timers {
+    pub(super) fn new(policy: &Policy) -> Self {
+        let (pull, push, rebalance) = match policy {
+            Policy::Probe(probe) => (
+                probe.pull_rate.as_per_second(),
+                probe.push_rate.as_per_second(),
+                0.0,
+            ),
+            Policy::Rebalance(rebalance) => (
+                0.0,
+                0.0,
+                rebalance
+                    .rates
+                    .iter()
+                    .copied()
+                    .map(Rate::as_per_second)
+                    .fold(0.0, f64::max),
+            ),
+            _ => (0.0, 0.0, 0.0),
+        };
+        Self {
+            next: f64::INFINITY,
+            pull,
+            push,
+            rebalance,
+            rate: 0.0,
+            pull_part: 0.0,
+            futile_rate: 0.0,
+            counted: 0.0,
+        }
+    }
+
+    pub(super) fn needs_ranking(&self) -> bool {
+        self.pull + self.push > 0.0
+    }
+}
+
+impl Engine<'_> {
+    /// Fits the merged timer to the present loads.
+    #[inline]
+    pub(super) fn set_timers(&mut self) {
+        if self.timers.pull + self.timers.push + self.timers.rebalance > 0.0 {
+            self.fit_timers();
+        }
+    }
+
+    fn fit_timers(&mut self) {
+        let (idle, backlogged, all) = (
+            self.loads.idle() as f64,
+            self.loads.backlogged() as f64,
+            self.workers.len() as f64,
+        );
+        let timers = &mut self.timers;
+        self.probes += timers.futile_rate * (self.now - timers.counted);
+        (timers.counted, timers.futile_rate) = (self.now, 0.0);
+        let rate = match self.policy {
+            Policy::Probe(probe) => {
+                // A worker that awaits a transfer does not probe, which only simulating it shows.
+                let is_countable = self.tasks_in_transit == 0;
+                let mut simulated = |rate: f64, can_succeed: bool| {
+                    let is_skipped = is_countable && !can_succeed;
+                    timers.futile_rate += if is_skipped { rate } else { 0.0 };
+                    if is_skipped { 0.0 } else { rate }
+                };
+                let has_victim = !self.loads.within(probe.threshold..usize::MAX).is_empty();
+                timers.pull_part = simulated(timers.pull * idle, has_victim);
+                timers.pull_part + simulated(timers.push * backlogged, idle > 0.0)
+            }
+            Policy::Rebalance(rebalance) if backlogged == 0.0 => {
+                timers.futile_rate = idle * rebalance.rate_at(0).as_per_second()
+                    + (all - idle) * rebalance.rate_at(1).as_per_second();
+                0.0
+            }
+            _ => all * timers.rebalance,
+        };
+        if rate != timers.rate {
+            (timers.rate, timers.next) = (rate, self.now + gap(rate, &mut self.dice.0));
+        }
+    }
+
+    pub(super) fn fire_timer(&mut self) {
+        match self.policy {
+            Policy::Probe(probe) => {
+                let is_pull = self.dice.fraction() * self.timers.rate < self.timers.pull_part;
+                let prober = self.any_within(if is_pull { IDLE } else { BACKLOGGED });
+                if let Some(prober) = prober.filter(|&prober| !self.awaits(prober)) {
+                    if is_pull {
+                        self.pull(probe, prober);
+                    } else if let Some(thief) = self.probe_for_idle(probe, prober) {
+                        self.steal(probe, thief, prober);
+                    }
+                }
+            }
+            Policy::Rebalance(rebalance) => {
+                let worker = self.dice.below(self.workers.len());
+                let rate = rebalance.rate_at(self.loads.of(worker)).as_per_second();
+                if self.dice.fraction() * self.timers.rebalance < rate {
+                    self.rebalance(worker);
+                }
+            }
+            _ => {}
+        }
+        (self.timers.rate, self.timers.next) = (0.0, f64::INFINITY);
+    }
+}

@@ -1,0 +1,118 @@
+//! Simulating given jobs.
+
+use super::engine::{Arrival, Client, Engine, Slab};
+use crate::Scenario;
+use crate::workload::Job;
+
+/// What became of a job.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Outcome {
+    /// It ran.
+    Done {
+        /// When its parent started.
+        start: f64,
+        /// When it and all its children were done.
+        finish: f64,
+    },
+    /// Its worker was full.
+    Rejected,
+    /// It was [`Spawned`](crate::workload::Origin::Spawned) at an idle worker.
+    NeverArrived,
+}
+
+/// What the workers did in a [`replay`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Replayed {
+    /// When the last job was done.
+    pub end: f64,
+    /// The probes of all workers. Those that could not succeed count at their mean rate.
+    pub probes: f64,
+    /// The transfers to all workers.
+    pub steals: u64,
+    /// The share of time that a worker was busy.
+    pub utilisation: f64,
+    /// The share of time that a worker's load was 0, 1, 2, ….
+    pub queue_lengths: Vec<f64>,
+}
+
+/// Runs `jobs`, which come by due time, from an empty pool until all are done, and tells `report`
+/// what became of each. `policy_seed` seeds the policy's choices. Only jobs in the pool are stored.
+///
+/// ```
+/// # use filch_model::{Scenario, workload::Job, simulation::{Outcome, replay}};
+/// let scenario = Scenario::from_toml("workers = 1\nload = 0.5", 1)?;
+/// let mut outcomes = Vec::new();
+/// let jobs = [Job::new(0, 0.0, 3.0), Job::new(0, 1.0, 1.0)];
+/// replay(&scenario, jobs, 1, |_, outcome| outcomes.push(outcome));
+/// assert_eq!(outcomes[1], Outcome::Done { start: 3.0, finish: 4.0 });
+/// # Ok::<(), filch_model::ScenarioError>(())
+/// ```
+///
+/// # Panics
+/// If a job names a worker that the scenario lacks, or has a size that is negative or not finite.
+pub fn replay(
+    scenario: &Scenario,
+    jobs: impl IntoIterator<Item = Job>,
+    policy_seed: u64,
+    report: impl FnMut(&Job, Outcome),
+) -> Replayed {
+    let mut jobs = jobs.into_iter();
+    let mut client = Given {
+        next: jobs.next(),
+        jobs,
+        present: Slab::default(),
+        report,
+    };
+    let mut engine = Engine::new(scenario, policy_seed);
+    engine.advance(&mut client, f64::INFINITY, u64::MAX);
+    let activity = engine.take_activity();
+    Replayed {
+        end: engine.now(),
+        probes: activity.probes,
+        steals: activity.steals,
+        utilisation: activity.utilisation(),
+        queue_lengths: activity.queue_lengths(),
+    }
+}
+
+struct Given<I, F> {
+    next: Option<Job>,
+    jobs: I,
+    present: Slab<Option<Job>>,
+    report: F,
+}
+
+impl<I: Iterator<Item = Job>, F: FnMut(&Job, Outcome)> Client for Given<I, F> {
+    fn next_due(&self) -> f64 {
+        self.next
+            .as_ref()
+            .map_or(f64::INFINITY, |job| job.due.max(0.0))
+    }
+
+    fn take_job(&mut self, children: &mut Vec<f64>) -> Arrival {
+        let job = std::mem::replace(&mut self.next, self.jobs.next()).expect("a job is due");
+        let is_size = |size: &f64| size.is_finite() && *size >= 0.0;
+        assert!(
+            is_size(&job.size) && job.children.iter().all(is_size),
+            "{job:?} has no proper size"
+        );
+        children.extend(&job.children);
+        let tag = self.present.claim();
+        let arrival = Arrival {
+            worker: job.worker,
+            origin: job.origin,
+            size: job.size,
+            tag,
+        };
+        self.present[tag] = Some(job);
+        arrival
+    }
+
+    fn report(&mut self, tag: u32, _due: f64, outcome: Outcome) {
+        if let Some(job) = self.present[tag].take() {
+            (self.report)(&job, outcome);
+        }
+        self.present.release(tag);
+    }
+}

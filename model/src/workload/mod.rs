@@ -1,0 +1,201 @@
+//! Seeded streams of jobs, for real threads and for [`replay`](crate::simulation::replay).
+
+pub(crate) mod sampler;
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+use crate::Scenario;
+use sampler::{JobSampler, Purpose, Random, gap, split, stream};
+
+/// One job with all its sizes. Times are in model units, and sizes are times at speed 1.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Job {
+    /// The worker that it arrives at.
+    pub worker: usize,
+    /// Its place among that worker's jobs, from 0.
+    pub index: u64,
+    /// When it arrives.
+    pub due: f64,
+    /// Where it comes from.
+    pub origin: Origin,
+    /// The size of the parent.
+    pub size: f64,
+    /// The sizes of the children, in the order in which they are spawned.
+    pub children: Vec<f64>,
+}
+
+impl Job {
+    /// A childless job from outside, with index 0.
+    pub fn new(worker: usize, due: f64, size: f64) -> Self {
+        Self {
+            worker,
+            index: 0,
+            due,
+            origin: Origin::Outside,
+            size,
+            children: Vec::new(),
+        }
+    }
+}
+
+/// Where a job comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// The worker holds it at time 0, whatever the policy.
+    Initial,
+    /// The Poisson arrivals of `load`.
+    Outside,
+    /// `spawn_rate`. It arrives only if its worker is busy when it is due, so that the stream does
+    /// not depend on the policy.
+    Spawned,
+}
+
+/// The jobs of a scenario. The same seed gives the same jobs under every policy, and the same
+/// sizes at stretched times under another load.
+///
+/// ```
+/// # use filch_model::{Scenario, workload::Workload};
+/// let workload = Workload::new(&Scenario::from_toml("load = 0.5", 2)?, 7);
+/// let in_1000_units = workload.jobs().take_while(|job| job.due < 1000.0).count();
+/// assert!((900..1100).contains(&in_1000_units));
+/// # Ok::<(), filch_model::ScenarioError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Workload {
+    scenario: Scenario,
+    sampler: Arc<JobSampler>,
+    seed: u64,
+}
+
+impl Workload {
+    /// The jobs that `seed` gives.
+    pub fn new(scenario: &Scenario, seed: u64) -> Self {
+        Self {
+            scenario: scenario.clone(),
+            sampler: Arc::new(JobSampler::new(scenario)),
+            seed,
+        }
+    }
+
+    /// The jobs that arrive at `worker`, by due time. They end only where nothing arrives.
+    pub fn at(&self, worker: usize) -> WorkerJobs {
+        let seed = split(self.seed, worker as u64);
+        let (group, jobs) = (self.scenario.group_of(worker), self.scenario.jobs());
+        let arrival_rate = self.scenario.groups()[group].arrival_rate;
+        WorkerJobs {
+            sampler: Arc::clone(&self.sampler),
+            worker,
+            group,
+            drawn: 0,
+            initial: jobs.initial as u64,
+            outside: Poisson::new(
+                arrival_rate,
+                stream(seed, Purpose::Gaps),
+                stream(seed, Purpose::Sizes),
+            ),
+            spawned: Poisson::new(
+                jobs.spawn_rate,
+                stream(seed, Purpose::SpawnGaps),
+                stream(seed, Purpose::SpawnSizes),
+            ),
+        }
+    }
+
+    /// The jobs of all workers, by due time.
+    pub fn jobs(&self) -> impl Iterator<Item = Job> + Send + use<> {
+        let mut streams: Vec<_> = (0..self.scenario.workers())
+            .map(|worker| self.at(worker))
+            .collect();
+        // The bits of numbers that are not negative sort as the numbers do.
+        let place = |stream: &WorkerJobs| {
+            Reverse((stream.next_due().to_bits(), stream.drawn, stream.worker))
+        };
+        let mut order: BinaryHeap<_> = streams.iter().map(place).collect();
+        std::iter::from_fn(move || {
+            let mut first = order.peek_mut()?;
+            let stream = &mut streams[first.0.2];
+            let job = stream.next();
+            *first = place(stream);
+            job
+        })
+    }
+}
+
+/// The jobs of one worker: see [`Workload::at`].
+#[derive(Clone, Debug)]
+pub struct WorkerJobs {
+    sampler: Arc<JobSampler>,
+    worker: usize,
+    group: usize,
+    drawn: u64,
+    initial: u64,
+    outside: Poisson,
+    spawned: Poisson,
+}
+
+impl WorkerJobs {
+    /// When the next job is due; infinite if there is none.
+    pub fn next_due(&self) -> f64 {
+        if self.drawn < self.initial {
+            0.0
+        } else {
+            self.outside.due.min(self.spawned.due)
+        }
+    }
+}
+
+impl Iterator for WorkerJobs {
+    type Item = Job;
+
+    fn next(&mut self) -> Option<Job> {
+        let due = Some(self.next_due()).filter(|due| due.is_finite())?;
+        let (origin, sizes) = if self.drawn < self.initial {
+            (Origin::Initial, &mut self.outside.marks)
+        } else if due == self.outside.due {
+            (Origin::Outside, self.outside.step())
+        } else {
+            (Origin::Spawned, self.spawned.step())
+        };
+        let mut children = Vec::new();
+        let size = self.sampler.draw(self.group, &mut children, sizes);
+        self.drawn += 1;
+        Some(Job {
+            worker: self.worker,
+            index: self.drawn - 1,
+            due,
+            origin,
+            size,
+            children,
+        })
+    }
+}
+
+/// A Poisson process, with the random numbers for whatever else is drawn at its events.
+#[derive(Clone, Debug)]
+pub(crate) struct Poisson {
+    pub due: f64,
+    pub marks: Random,
+    rate: f64,
+    gaps: Random,
+}
+
+impl Poisson {
+    pub(crate) fn new(rate: f64, mut gaps: Random, marks: Random) -> Self {
+        Self {
+            due: gap(rate, &mut gaps),
+            marks,
+            rate,
+            gaps,
+        }
+    }
+
+    /// Moves on to the next event.
+    #[inline]
+    pub(crate) fn step(&mut self) -> &mut Random {
+        self.due += gap(self.rate, &mut self.gaps);
+        &mut self.marks
+    }
+}
