@@ -5,6 +5,7 @@
 
 mod comparison;
 mod load;
+pub(crate) mod reproduction;
 mod run;
 mod sweep;
 
