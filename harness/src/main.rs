@@ -11,6 +11,7 @@ mod interrupt;
 mod output;
 mod result;
 mod terminal;
+mod theory;
 mod words;
 
 use std::process::ExitCode;

@@ -3,6 +3,7 @@
 mod completions;
 mod options;
 mod report;
+mod simulate;
 
 use std::process::ExitCode;
 
@@ -30,6 +31,7 @@ pub(crate) struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Simulate(simulate::Args),
     Report(report::Args),
     Completions(completions::Args),
 }
@@ -37,6 +39,7 @@ enum Command {
 impl Cli {
     pub(crate) fn run(self) -> Result<ExitCode> {
         match self.command {
+            Command::Simulate(args) => args.run(),
             Command::Report(args) => args.run(),
             Command::Completions(args) => args.run(),
         }
