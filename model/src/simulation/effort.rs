@@ -108,5 +108,9 @@ pub(super) fn lane_count(workers: usize) -> usize {
 
 /// Does `work` for each lane, on the current pool.
 pub(super) fn in_parallel<T: Send>(lanes: &mut [T], work: &(impl Fn(&mut T) + Sync)) {
-    lanes.iter_mut().for_each(work);
+    if lanes.len() < 2 {
+        return lanes.iter_mut().for_each(work);
+    }
+    let (left, right) = lanes.split_at_mut(lanes.len() / 2);
+    filch::join(|| in_parallel(left, work), || in_parallel(right, work));
 }
