@@ -47,6 +47,10 @@ pub struct Estimate {
     /// How many jobs were counted, where jobs were counted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub jobs: Option<u64>,
+    /// Where a solver cut off the longest queues: a bound on the relative error of the mean
+    /// response that this causes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub truncation_error: Option<f64>,
     /// Each way in which what was solved differs from the scenario.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub approximations: Vec<String>,

@@ -4,10 +4,13 @@
 
 pub mod distribution;
 pub mod estimate;
+pub mod prediction;
 pub mod scenario;
 pub mod simulation;
+mod solve;
 pub mod workload;
 
 pub use distribution::{Distribution, PhaseType};
 pub use estimate::{Estimate, Summary};
+pub use prediction::{Prediction, check_stability, predict};
 pub use scenario::{Scenario, ScenarioError};

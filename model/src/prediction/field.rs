@@ -1,0 +1,140 @@
+//! The estimate from the mean field's fixed point.
+
+use filch::Policy;
+
+use super::{Detail, Unsolved, describe, transient};
+use crate::estimate::GroupEstimate;
+use crate::solve::field::{Equilibrium, Sampling, System};
+use crate::solve::passage::Laws;
+use crate::solve::sizes::{self, Sizes};
+use crate::{Estimate, Scenario, Summary};
+
+pub(super) fn estimate(
+    scenario: &Scenario,
+    policy: &Policy,
+    detail: Detail,
+) -> Result<Estimate, Unsolved> {
+    let stages = stages_for_constants(scenario, policy);
+    let mut fine = with_stages(scenario, policy, stages, detail)?;
+    if !sizes::in_use(scenario).any(sizes::is_constant) {
+        return Ok(fine);
+    }
+    // The error of an Erlang distribution is nearly proportional to its variance.
+    let coarse = with_stages(scenario, policy, stages / 2, Detail::Means)?;
+    let extrapolate = |fine: &mut f64, coarse: f64| *fine = (2.0 * *fine - coarse).max(0.0);
+    let both = |fine: &mut Option<Summary>, coarse: &Option<Summary>| {
+        if let (Some(fine), Some(coarse)) = (fine, coarse) {
+            extrapolate(&mut fine.mean, coarse.mean);
+        }
+    };
+    extrapolate(&mut fine.response.mean, coarse.response.mean);
+    extrapolate(&mut fine.rejected, coarse.rejected);
+    both(&mut fine.wait, &coarse.wait);
+    for (name, fine) in &mut fine.groups {
+        if let Some(coarse) = coarse.groups.get(name) {
+            extrapolate(&mut fine.response.mean, coarse.response.mean);
+            extrapolate(&mut fine.rejected, coarse.rejected);
+            both(&mut fine.wait, &coarse.wait);
+        }
+    }
+    fine.approximations.push(format!(
+        "a constant size is replaced by {stages} Erlang stages, with means extrapolated from {} \
+         and {stages}",
+        stages / 2
+    ));
+    Ok(fine)
+}
+
+/// An even number of stages that keeps the states of service few.
+fn stages_for_constants(scenario: &Scenario, policy: &Policy) -> usize {
+    let most = if *policy == Policy::None { 100 } else { 40 };
+    (160 / (2 * scenario.jobs().max_children() + 1)).clamp(2, most) / 2 * 2
+}
+
+fn with_stages(
+    scenario: &Scenario,
+    policy: &Policy,
+    stages: usize,
+    detail: Detail,
+) -> Result<Estimate, Unsolved> {
+    let sizes = Sizes::of(scenario, stages)?;
+    let system = System::new(scenario, policy, &sizes, Sampling::Limit)?;
+    let mut estimate = if scenario.is_static() {
+        transient::drain(scenario, policy, &system)?
+    } else {
+        at_rest(scenario, system, detail)?
+    };
+    estimate.approximations.extend(sizes.fits);
+    Ok(estimate)
+}
+
+fn at_rest(scenario: &Scenario, system: System, detail: Detail) -> Result<Estimate, Unsolved> {
+    let pool = Equilibrium::solve(system)?;
+    let traffic = pool.traffic();
+    let accepted: f64 = traffic.accepted.iter().sum();
+    let rejected: f64 = traffic.rejected.iter().sum();
+    let wait = pool.waiting_jobs() / accepted;
+    let service = match scenario.jobs().max_children() {
+        0 => pool.utilisation() / accepted,
+        _ => pool.mean_service()?,
+    };
+    let method = if pool.is_qbd() { "qbd" } else { "ode" };
+    let mut estimate = Estimate::new(method, Summary::of_mean(wait + service));
+    estimate.wait = Some(Summary::of_mean(wait));
+    estimate.rejected = rejected / (accepted + rejected);
+    estimate.utilisation = Some(pool.utilisation());
+    (estimate.probe_rate, estimate.steal_rate) = (Some(traffic.probes), Some(traffic.steals));
+
+    if detail > Detail::Means || scenario.has_groups() {
+        match pool.journeys() {
+            Ok(journeys) => {
+                let (response, wait) = (&mut estimate.response, &mut estimate.wait);
+                describe_both(response, wait, &journeys.overall, journeys.rarest);
+                let teams = journeys.teams.iter().enumerate();
+                for (team, laws) in teams.filter(|_| scenario.has_groups()) {
+                    let Some(laws) = laws else { continue };
+                    let mut group = group_estimate(laws, journeys.rarest);
+                    let (accepted, rejected) = (traffic.accepted[team], traffic.rejected[team]);
+                    group.rejected = rejected / (accepted + rejected);
+                    (estimate.groups).insert(scenario.groups()[team].name.clone(), group);
+                }
+            }
+            Err(reason) => estimate.warnings.push(no_laws(scenario, &reason)),
+        }
+    }
+    if detail > Detail::Means {
+        estimate.queue_lengths = pool.queue_lengths(10_000);
+    }
+    if detail >= Detail::Trajectory {
+        transient::add_trajectory(&mut estimate, scenario, pool.system());
+    }
+    Ok(estimate)
+}
+
+pub(super) fn no_laws(scenario: &Scenario, reason: &Unsolved) -> String {
+    let groups = if scenario.has_groups() {
+        " or figures by group"
+    } else {
+        ""
+    };
+    format!("no percentiles{groups} ({reason})")
+}
+
+pub(super) fn describe_both(
+    response: &mut Summary,
+    wait: &mut Option<Summary>,
+    laws: &Laws,
+    rarest: f64,
+) {
+    describe(response, &laws.response, rarest);
+    if let Some(wait) = wait {
+        describe(wait, &laws.wait, rarest);
+    }
+}
+
+pub(super) fn group_estimate(laws: &Laws, rarest: f64) -> GroupEstimate {
+    let mut group = GroupEstimate::new(Summary::of_mean(laws.response.mean()));
+    group.wait = Some(Summary::of_mean(laws.wait.mean()));
+    describe_both(&mut group.response, &mut group.wait, laws, rarest);
+    group
+}

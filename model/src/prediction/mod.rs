@@ -1,0 +1,193 @@
+//! What queueing theory says about a scenario, for infinitely many workers and for its own number.
+//!
+//! Each system has its own method, and a scenario that none fits gets the reason. Whatever had to
+//! be replaced to reach an answer is listed in [`Estimate::approximations`].
+
+mod chain;
+mod donor;
+mod field;
+mod immediate;
+mod isolated;
+mod neighbours;
+mod pooled;
+mod stability;
+mod transient;
+
+use filch::Policy;
+use filch::policy::{Rate, Topology};
+
+use crate::solve::passage::Curve;
+use crate::{Estimate, Scenario, Summary};
+pub use stability::{Unstable, check_stability};
+
+/// Both answers for a stable scenario.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// For infinitely many workers, in the proportions of the scenario's groups.
+    pub limit: Result<Estimate, Unsolved>,
+    /// For the scenario's own number of workers.
+    pub finite: Result<Estimate, Unsolved>,
+}
+
+/// Why a solver gives no estimate. The simulator may still give one.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Unsolved {
+    /// No method fits this kind of system.
+    #[error("no analytic method: {0}")]
+    NoMethod(String),
+    /// There is a method, but not at this size.
+    #[error("too large to solve: {0}")]
+    TooLarge(String),
+    /// An iteration was given up.
+    #[error("{method} did not converge in {steps} steps (residual {residual:.1e})")]
+    NotConverged {
+        /// What was iterated.
+        method: &'static str,
+        /// How often.
+        steps: usize,
+        /// The last change.
+        residual: f64,
+    },
+    /// There is no steady state.
+    #[error(transparent)]
+    Unstable(#[from] Unstable),
+}
+
+impl Unsolved {
+    pub(crate) fn no_method(reason: impl Into<String>) -> Self {
+        Self::NoMethod(reason.into())
+    }
+}
+
+/// How much of an [`Estimate`] to work out. Each level includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Detail {
+    /// Means and rates.
+    Means,
+    /// Percentiles, tails and queue lengths.
+    Distributions,
+    /// The way from the start.
+    Trajectory,
+}
+
+/// Solves a scenario in full detail, unless it is unstable.
+///
+/// ```
+/// # use filch_model::{Scenario, predict};
+/// let scenario = Scenario::from_toml("load = 0.7\npolicy = { kind = 'probe', pull_rate = 1 }", 2)?;
+/// let prediction = predict(&scenario)?;
+/// assert!((prediction.limit?.response.mean - 2.167).abs() < 1e-3);
+/// assert!((prediction.finite?.response.mean - 2.493).abs() < 1e-3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn predict(scenario: &Scenario) -> Result<Prediction, Unstable> {
+    check_stability(scenario)?;
+    Ok(Prediction {
+        limit: limit(scenario, Detail::Trajectory),
+        finite: finite(scenario, Detail::Trajectory),
+    })
+}
+
+/// [`Prediction::limit`] alone.
+///
+/// ```
+/// # use filch_model::{Scenario, prediction::{Detail, limit}};
+/// let scenario = Scenario::from_toml("load = 0.9\npolicy = { kind = 'probe', on_empty = 1 }", 2)?;
+/// assert!((limit(&scenario, Detail::Means)?.response.mean - 3.541).abs() < 1e-3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn limit(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved> {
+    stability::check_limit(scenario)?;
+    let estimate = match scenario.policy() {
+        _ if !moves_work(scenario) => isolated::estimate(scenario, detail),
+        Policy::Greedy(_) => immediate::estimate(scenario, detail),
+        Policy::Neighbours(topology) => neighbours::limit(scenario, *topology, detail),
+        Policy::Donor(_) => Err(Unsolved::no_method(
+            "cycle stealing is solved for the given number of workers only",
+        )),
+        policy => field::estimate(scenario, policy, detail),
+    };
+    estimate.and_then(finished)
+}
+
+/// [`Prediction::finite`] alone.
+///
+/// ```
+/// # use filch_model::{Scenario, prediction::{Detail, finite}};
+/// let scenario = Scenario::from_toml("workers = 2\nload = 0.5", 2)?;
+/// assert!((finite(&scenario, Detail::Means)?.response.mean - 4.0 / 3.0).abs() < 1e-12);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn finite(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved> {
+    check_stability(scenario)?;
+    let estimate = match scenario.policy() {
+        _ if !moves_work(scenario) || is_alone(scenario) => isolated::estimate(scenario, detail),
+        Policy::Greedy(_) | Policy::Neighbours(Topology::Complete) if pooled::fits(scenario) => {
+            pooled::estimate(scenario)
+        }
+        Policy::Neighbours(Topology::Complete) if neighbours::has_closed_form(scenario) => {
+            neighbours::complete(scenario)
+        }
+        Policy::Donor(donor) if donor::fits(scenario, donor) => {
+            donor::estimate(scenario, donor, detail)
+        }
+        _ => chain::estimate(scenario, detail),
+    };
+    estimate.and_then(finished)
+}
+
+/// Whether a task can ever leave the worker that it arrived at, given another worker.
+fn moves_work(scenario: &Scenario) -> bool {
+    let nothing_waits = scenario.capacity() == Some(1) && scenario.jobs().max_children() == 0;
+    match scenario.policy() {
+        Policy::None => false,
+        Policy::Probe(probe) => {
+            probe.on_empty + probe.on_arrival > 0
+                || probe.pull_rate > Rate::ZERO
+                || probe.push_rate > Rate::ZERO
+        }
+        Policy::Rebalance(rebalance) => rebalance.rates.iter().any(|&rate| rate > Rate::ZERO),
+        Policy::Donor(_) => true,
+        _ => !nothing_waits,
+    }
+}
+
+fn is_alone(scenario: &Scenario) -> bool {
+    scenario.workers() == 1
+}
+
+/// Whether the groups differ in nothing but their arrivals.
+fn are_workers_alike(scenario: &Scenario) -> bool {
+    let first = &scenario.groups()[0];
+    (scenario.groups().iter())
+        .all(|group| group.speed == first.speed && group.service == first.service)
+}
+
+/// Cuts off the negligible end of the queue lengths, and refuses figures that are not numbers.
+fn finished(mut estimate: Estimate) -> Result<Estimate, Unsolved> {
+    const LONGEST: usize = 10_000;
+    let lengths = &mut estimate.queue_lengths;
+    let kept = lengths.iter().rposition(|&share| share > 1e-10);
+    lengths.truncate(kept.map_or(0, |last| last + 1).min(LONGEST));
+    let groups = estimate.groups.values().map(|group| &group.response);
+    if (groups.chain([&estimate.response])).all(|response| response.mean.is_finite()) {
+        return Ok(estimate);
+    }
+    Err(Unsolved::TooLarge(
+        "its rates lie too far apart for floating-point numbers".into(),
+    ))
+}
+
+/// Gives `summary` the percentiles of `curve`, and its tail down to a chance of `rarest`.
+fn describe(summary: &mut Summary, curve: &Curve, rarest: f64) {
+    let quantile = |share| curve.quantile(share);
+    *summary = Summary::of_mean(summary.mean)
+        .with_percentiles(quantile)
+        .with_tail(rarest, quantile);
+}
+
+/// The least chance of a tail that is written out.
+const RAREST: f64 = 1e-6;

@@ -1,0 +1,138 @@
+//! The mean field over time: the way to the steady state, and a static system's way to empty.
+
+use filch::Policy;
+
+use super::Unsolved;
+use crate::estimate::TrajectoryPoint;
+use crate::solve::field::{Moment, System, integrate};
+use crate::{Estimate, Scenario, Summary};
+
+/// The points of a trajectory, about.
+const POINTS: usize = 100;
+
+/// The length of a job on the fastest worker.
+fn time_scale(scenario: &Scenario) -> f64 {
+    let lengths =
+        (scenario.groups().iter()).map(|group| group.mean_work(scenario.jobs()) / group.speed);
+    lengths.fold(f64::INFINITY, f64::min)
+}
+
+/// Adds the way from the start until the mean load is within 1% of that in `estimate`.
+pub(super) fn add_trajectory(estimate: &mut Estimate, scenario: &Scenario, system: &System) {
+    /// The transitions to evaluate: some tens of milliseconds.
+    const WORK: usize = 3_000_000;
+    let lengths = (0..).zip(&estimate.queue_lengths);
+    let last_load: f64 = lengths.map(|(load, share)| f64::from(load) * share).sum();
+    let gap = |moment: &Moment| (moment.load - last_load) / last_load;
+    let (scale, initial) = (time_scale(scenario), scenario.jobs().initial);
+    let is_last = |moment: &Moment| gap(moment).abs() < 0.01 && moment.time > 10.0 * scale;
+    let moments = match integrate(system, initial, scale / 2.0, 1e-4, WORK, is_last) {
+        Ok(moments) => moments,
+        Err(reason) => return estimate.warnings.push(format!("no trajectory ({reason})")),
+    };
+    let side = gap(&moments[0]).signum();
+    let excess = |moment: &Moment| side * gap(moment) - 0.05;
+    estimate.equilibrium_time = first_time(&moments, excess);
+    estimate.trajectory = thinned(&moments, f64::INFINITY);
+}
+
+/// When `excess` first falls to 0.
+fn first_time(moments: &[Moment], excess: impl Fn(&Moment) -> f64) -> Option<f64> {
+    let reached = moments.iter().position(|moment| excess(moment) <= 0.0)?;
+    let [.., before, after] = &moments[..=reached] else {
+        return Some(0.0);
+    };
+    let along = excess(before) / (excess(before) - excess(after));
+    Some(before.time + along * (after.time - before.time))
+}
+
+/// Moments up to `horizon` that crowd at the start, where most happens.
+fn thinned(moments: &[Moment], horizon: f64) -> Vec<TrajectoryPoint> {
+    let horizon = moments.last().map_or(0.0, |last| last.time.min(horizon));
+    let mut kept: Vec<usize> = (0..=POINTS)
+        .map(|point| horizon * (point as f64 / POINTS as f64).powi(2))
+        .map(|time| moments.partition_point(|moment| moment.time < time))
+        .collect();
+    kept.dedup();
+    (kept.into_iter().filter_map(|index| moments.get(index)))
+        .map(|moment| TrajectoryPoint::new(moment.time, moment.load, moment.busy))
+        .collect()
+}
+
+/// The integral of `value`, by Simpson's rule for uneven steps.
+fn area(moments: &[Moment], value: impl Fn(&Moment) -> f64) -> f64 {
+    let piece = |piece: &[Moment]| {
+        let (first, second) = (piece[1].time - piece[0].time, piece[2].time - piece[1].time);
+        let span = first + second;
+        let weights = [
+            2.0 - second / first,
+            span * span / (first * second),
+            2.0 - first / second,
+        ];
+        span / 6.0
+            * piece
+                .iter()
+                .zip(weights)
+                .map(|(at, weight)| weight * value(at))
+                .sum::<f64>()
+    };
+    moments.windows(3).step_by(2).map(piece).sum()
+}
+
+/// A static system (Mitzenmacher, section 3.5), by Little's law over the time until it is empty.
+pub(super) fn drain(
+    scenario: &Scenario,
+    policy: &Policy,
+    system: &System,
+) -> Result<Estimate, Unsolved> {
+    const WORK: usize = 150_000_000;
+    let are_independent = *policy == Policy::None;
+    if scenario.jobs().max_children() > 0 && !are_independent {
+        return Err(Unsolved::no_method(
+            "the equations of a static system do not tell when a job's stolen children end",
+        ));
+    }
+    // The chance that any worker holds anything, if the workers are independent.
+    let undrained = |moment: &Moment| {
+        let teams = scenario.groups().iter().zip(&moment.unfinished);
+        let logs = teams.map(|(group, share)| group.workers as f64 * (-share).ln_1p());
+        -logs.sum::<f64>().exp_m1()
+    };
+    let is_last = |moment: &Moment| undrained(moment) < 1e-8;
+    let initial = scenario.jobs().initial;
+    let moments = integrate(
+        system,
+        initial,
+        time_scale(scenario) / 4.0,
+        1e-7,
+        WORK,
+        is_last,
+    )?;
+    if !moments.last().is_some_and(is_last) {
+        return Err(Unsolved::TooLarge(format!(
+            "the system has not drained after {} steps of its equations",
+            moments.len()
+        )));
+    }
+    let jobs = initial as f64 + area(&moments, |moment| moment.accepted);
+    let rejected = area(&moments, |moment| moment.rejected);
+    let wait = area(&moments, |moment| moment.waiting) / jobs;
+    let service = area(&moments, |moment| moment.busy) / jobs;
+    let time_until = |share: f64| {
+        first_time(&moments, |moment| undrained(moment) - (1.0 - share)).unwrap_or(0.0)
+    };
+    let drain_time = Summary::of_mean(area(&moments, undrained)).with_percentiles(time_until);
+
+    let mut estimate = Estimate::new("ode", Summary::of_mean(wait + service));
+    estimate.wait = Some(Summary::of_mean(wait));
+    estimate.rejected = rejected / (jobs + rejected);
+    estimate.trajectory = thinned(&moments, time_until(0.99));
+    estimate.drain_time = Some(drain_time);
+    if !are_independent {
+        estimate.approximations.push(format!(
+            "the time to drain is that of {} independent workers of an infinite pool",
+            scenario.workers()
+        ));
+    }
+    Ok(estimate)
+}

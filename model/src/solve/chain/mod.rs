@@ -1,0 +1,305 @@
+//! The Markov chain of a whole small pool with childless exponential jobs.
+
+mod multilevel;
+mod rules;
+mod symmetry;
+
+use filch::Policy;
+use rustc_hash::FxHashMap;
+
+use super::Unsolved;
+use crate::Scenario;
+use multilevel::Generator;
+use rules::{Counts, MOST_WORKERS, Pool, Rules};
+use symmetry::Symmetry;
+
+/// The relative error of the mean that is sought, where [`CHEAP_STATES`] reach it.
+const SOUGHT_ERROR: f64 = 1e-7;
+const CHEAP_STATES: f64 = 20_000.0;
+/// The error that is sought otherwise.
+const GOOD_ERROR: f64 = 5e-5;
+/// Above this error there is no answer.
+const WORST_ERROR: f64 = 2e-3;
+/// The most states times workers.
+const MOST_CELLS: usize = 2_000_000;
+const MOST_JOBS: usize = 20_000;
+
+/// Means per worker. In a static system they are integrals over the time until it drains.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Solution {
+    pub(crate) jobs: f64,
+    pub(crate) busy: f64,
+    /// By group, per worker of the whole pool.
+    pub(crate) accepted: Vec<f64>,
+    pub(crate) rejected: Vec<f64>,
+    pub(crate) probes: f64,
+    pub(crate) steals: f64,
+    pub(crate) lengths: Vec<f64>,
+    /// The time over which the means are taken: 1, or the mean time to drain.
+    pub(crate) time: f64,
+    /// A bound on the relative error of `jobs`, if states were cut off.
+    pub(crate) truncation_error: Option<f64>,
+}
+
+struct Solved {
+    states: Vec<Pool>,
+    shares: Vec<f64>,
+    counts: Vec<Counts>,
+}
+
+pub(crate) fn solve(scenario: &Scenario) -> Result<Solution, Unsolved> {
+    check(scenario)?;
+    let (workers, jobs) = (scenario.workers(), scenario.jobs());
+    let mut all_jobs =
+        (scenario.capacity()).map_or(usize::MAX, |most| most.saturating_mul(workers));
+    if scenario.is_static() && jobs.spawn_rate == 0.0 {
+        all_jobs = all_jobs.min(workers * jobs.initial);
+    }
+    let least = if scenario.is_static() {
+        workers * jobs.initial
+    } else {
+        workers
+    };
+    let symmetry = Symmetry::of(scenario);
+    let size = Size::of(scenario, &symmetry);
+    let affordable = size.largest_cutoff((MOST_CELLS / workers) as f64);
+    let too_large = || {
+        Unsolved::TooLarge(format!(
+            "the Markov chain of {workers} workers at this load needs over {} states",
+            MOST_CELLS / workers
+        ))
+    };
+
+    // Even a pool that wastes nothing has a tail this long.
+    let mut decay = if scenario.is_static() {
+        0.5
+    } else {
+        scenario.utilisation().min(0.9999)
+    };
+    let mut cutoff = least;
+    let mut error = 1.0;
+    let mut guess = None;
+    loop {
+        let reaching = |goal: f64| {
+            let more = (goal / error).min(0.5).ln() * 1.25 / decay.max(1e-3).ln();
+            (cutoff + more.ceil() as usize + 2).min(all_jobs)
+        };
+        if reaching(WORST_ERROR * 10.0) > affordable {
+            return Err(too_large());
+        }
+        cutoff = (reaching(SOUGHT_ERROR).min(size.largest_cutoff(CHEAP_STATES)))
+            .max(reaching(GOOD_ERROR / 2.0))
+            .min(affordable);
+        let rules = Rules {
+            scenario,
+            workers: 0..workers,
+            cutoff,
+        };
+        let solved = solve_up_to(&rules, &symmetry, decay, guess)?.ok_or_else(too_large)?;
+        if cutoff == all_jobs {
+            return Ok(summarise(&rules, &solved, None));
+        }
+        (error, decay) = truncation(&solved, cutoff);
+        if error <= GOOD_ERROR || (error <= WORST_ERROR && 10 * cutoff > 9 * affordable) {
+            return Ok(summarise(&rules, &solved, Some(error)));
+        }
+        guess = Some(solved);
+    }
+}
+
+fn check(scenario: &Scenario) -> Result<(), Unsolved> {
+    let groups = scenario.groups();
+    let are_alike = (groups.iter()).all(|group| {
+        group.service.is_exponential() && group.service.mean() == groups[0].service.mean()
+    });
+    if !are_alike || scenario.jobs().max_children() > 0 {
+        return Err(Unsolved::no_method(
+            "the Markov chain of the whole pool needs childless exponential jobs of one mean",
+        ));
+    }
+    if scenario.workers() > MOST_WORKERS {
+        return Err(Unsolved::TooLarge(format!(
+            "the Markov chain of the whole pool takes at most {MOST_WORKERS} workers"
+        )));
+    }
+    Ok(())
+}
+
+/// Foresees the number of states, so that a hopeless chain is refused before it is built.
+struct Size {
+    /// By the most jobs in the pool.
+    states: Vec<f64>,
+}
+
+impl Size {
+    fn of(scenario: &Scenario, symmetry: &Symmetry) -> Self {
+        let workers = scenario.workers();
+        let mut with_jobs = vec![0.0; MOST_JOBS + 1];
+        if let Policy::Neighbours(topology) = scenario.policy() {
+            // Along a spanning tree each load has up to three values, and fewer with more edges.
+            let degree = topology.neighbours(0, workers).count().max(2) as f64;
+            let shapes = (2.0 + 0.7 / (degree - 1.0)).powi(workers as i32);
+            let renamings = match symmetry {
+                Symmetry::Graph(renamings) => renamings.len() as f64,
+                Symmetry::Groups(_) => shapes,
+            };
+            let levels = scenario.capacity().unwrap_or(usize::MAX) as f64;
+            let shapes = shapes.min((1.0 + levels).powi(workers as i32) / levels);
+            with_jobs.fill((shapes / renamings / workers as f64).max(1.0));
+        } else {
+            with_jobs[0] = 1.0;
+            for group in scenario.groups() {
+                // The partitions into at most so many parts, none above the capacity.
+                for part in 1..=group.workers {
+                    let excess = scenario.capacity().map_or(usize::MAX, |most| most + part);
+                    for jobs in (excess..=MOST_JOBS).rev() {
+                        with_jobs[jobs] -= with_jobs[jobs - excess];
+                    }
+                    (part..=MOST_JOBS).for_each(|jobs| with_jobs[jobs] += with_jobs[jobs - part]);
+                }
+            }
+            if matches!(scenario.policy(), Policy::Probe(probe) if !probe.transfer_delay.is_zero())
+            {
+                let ways = 2.0_f64.powi(workers as i32);
+                with_jobs.iter_mut().for_each(|states| *states *= ways);
+            }
+        }
+        let states = with_jobs.into_iter().scan(0.0, |sum, states: f64| {
+            *sum += states.max(0.0);
+            Some(*sum)
+        });
+        Self {
+            states: states.collect(),
+        }
+    }
+
+    fn largest_cutoff(&self, most_states: f64) -> usize {
+        self.states
+            .partition_point(|&states| states <= most_states)
+            .saturating_sub(1)
+    }
+}
+
+/// `None` if there are too many states.
+fn solve_up_to(
+    rules: &Rules<'_>,
+    symmetry: &Symmetry,
+    decay: f64,
+    guess: Option<Solved>,
+) -> Result<Option<Solved>, Unsolved> {
+    let mut states = vec![Pool::default()];
+    let mut numbers = FxHashMap::from_iter([(Pool::default(), 0)]);
+    let (mut generator, mut counts) = (Generator::default(), Vec::new());
+    while let Some(&pool) = states.get(counts.len()) {
+        let mut outcomes = rules.outcomes(pool);
+        if rules.scenario.is_static() && counts.is_empty() {
+            outcomes.next.push((refilled(rules), 1.0));
+        }
+        let mut number = |pool| {
+            *numbers.entry(pool).or_insert_with(|| {
+                states.push(pool);
+                states.len() as u32 - 1
+            })
+        };
+        let mut transitions: Vec<_> = (outcomes.next.into_iter())
+            .map(|(to, rate)| (number(symmetry.representative(to)), rate))
+            .collect();
+        generator.push_state(&mut transitions);
+        counts.push(outcomes.counts);
+        if states.len() * rules.workers.len() > MOST_CELLS + MOST_CELLS / 8 {
+            return Ok(None);
+        }
+    }
+    let decay = if rules.scenario.is_static() {
+        1.0
+    } else {
+        decay
+    };
+    let mut shares: Vec<f64> = states
+        .iter()
+        .map(|pool| decay.powi(pool.jobs() as i32))
+        .collect();
+    if let Some(guess) = guess {
+        let least = guess.shares[guess.shares.len() / 2..]
+            .iter()
+            .copied()
+            .fold(1.0, f64::min);
+        shares.fill(least);
+        (guess.states.iter().zip(guess.shares))
+            .for_each(|(pool, share)| shares[numbers[pool] as usize] = share);
+    }
+    drop(numbers);
+    let shares = multilevel::stationary(generator, &states, shares)?;
+    Ok(Some(Solved {
+        states,
+        shares,
+        counts,
+    }))
+}
+
+/// A static system is solved as one that is filled again, at rate 1, whenever it has drained.
+fn refilled(rules: &Rules<'_>) -> Pool {
+    let mut pool = Pool::default();
+    for worker in &mut pool.0[rules.workers.clone()] {
+        worker.load = rules.scenario.jobs().initial as u16;
+    }
+    pool
+}
+
+/// A bound on the relative error of the mean from the cut, and the ratio between the shares of
+/// successive totals.
+///
+/// The ratio falls as the total grows, since more workers are busy. So the states that were cut
+/// off hold no more than a geometric tail that continues the last totals. The bound is twice what
+/// that tail would add, which leaves room for the cut's effect on the states below it.
+fn truncation(solved: &Solved, cutoff: usize) -> (f64, f64) {
+    let mut by_total = vec![0.0; cutoff + 1];
+    (solved.states.iter().zip(&solved.shares))
+        .for_each(|(pool, share)| by_total[pool.jobs()] += share);
+    let mean: f64 = (0..)
+        .zip(&by_total)
+        .map(|(jobs, share)| f64::from(jobs) * share)
+        .sum();
+    let span = (cutoff / 4).max(1);
+    let ratio = (by_total[cutoff] / by_total[cutoff - span]).powf((span as f64).recip());
+    let ratio = if ratio.is_nan() {
+        0.5
+    } else {
+        ratio.min(0.9999)
+    };
+    let beyond = by_total[cutoff] * ratio / (1.0 - ratio);
+    let added = beyond * (cutoff as f64 + (1.0 - ratio).recip());
+    ((2.0 * added / mean).min(1.0), ratio)
+}
+
+fn summarise(rules: &Rules<'_>, solved: &Solved, truncation_error: Option<f64>) -> Solution {
+    let scenario = rules.scenario;
+    let drained = scenario.is_static().then(|| solved.shares[0]);
+    let mut solution = Solution {
+        accepted: vec![0.0; scenario.groups().len()],
+        rejected: vec![0.0; scenario.groups().len()],
+        lengths: vec![0.0; rules.cutoff + 1],
+        truncation_error,
+        ..Solution::default()
+    };
+    let states = (solved.states.iter().zip(&solved.shares).zip(&solved.counts))
+        .skip(usize::from(drained.is_some()));
+    for ((pool, share), counts) in states {
+        let time = share / drained.unwrap_or(1.0);
+        let weight = time / rules.workers.len() as f64;
+        solution.time += time;
+        solution.jobs += weight * pool.jobs() as f64;
+        solution.probes += weight * counts.probes;
+        solution.steals += weight * counts.steals;
+        for worker in rules.workers.clone() {
+            solution.busy += weight * f64::from(pool.load(worker) > 0);
+            solution.lengths[pool.load(worker)] += weight;
+            let fate = match rules.room(pool, worker) {
+                0 => &mut solution.rejected,
+                _ => &mut solution.accepted,
+            };
+            fate[scenario.group_of(worker)] += weight * rules.arrival_rate(pool, worker);
+        }
+    }
+    solution
+}

@@ -1,0 +1,163 @@
+//! The share of each team's workers in each state: the variables of the mean-field equations.
+
+use std::ops::Range;
+
+use super::system::{State, System};
+use crate::solve::band::normalise;
+
+/// The states of one team, in a row: by awaited jobs, then idle or by waiting jobs, then by task.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Layout {
+    pub(super) tasks: usize,
+    pub(super) levels: usize,
+    pub(super) layers: usize,
+}
+
+impl Layout {
+    pub(super) fn new(system: &System, team: usize, levels: usize) -> Self {
+        let layers = match system.landing_rate {
+            Some(_) => 1 + system.largest_batch().min(levels),
+            None => 1,
+        };
+        Self {
+            tasks: system.teams[team].tasks.len(),
+            levels,
+            layers,
+        }
+    }
+
+    fn layer_len(self) -> usize {
+        1 + self.levels * self.tasks
+    }
+
+    pub(super) fn len(self) -> usize {
+        self.layers * self.layer_len()
+    }
+
+    /// Jobs beyond the last level are cut off.
+    pub(super) fn index(self, state: State) -> usize {
+        let level = state.jobs.min(self.levels - 1);
+        state.awaited.min(self.layers - 1) * self.layer_len()
+            + state.task.map_or(0, |task| 1 + level * self.tasks + task)
+    }
+
+    /// The states with `jobs` waiting and none awaited.
+    pub(super) fn level(self, jobs: usize) -> Range<usize> {
+        let first = 1 + jobs * self.tasks;
+        first..first + self.tasks
+    }
+
+    /// In the order of their indices.
+    pub(super) fn states(self) -> impl Iterator<Item = State> {
+        (0..self.layers).flat_map(move |awaited| {
+            let idle = State {
+                awaited,
+                ..State::default()
+            };
+            let busy = (0..self.levels).flat_map(move |jobs| {
+                (0..self.tasks).map(move |task| idle.with_jobs(jobs).running(task))
+            });
+            std::iter::once(idle).chain(busy)
+        })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Census {
+    pub(super) layouts: Vec<Layout>,
+    /// The teams one after another. Each sums to 1.
+    pub(super) shares: Vec<f64>,
+}
+
+impl Census {
+    pub(super) fn zeros(system: &System, levels: usize) -> Self {
+        let layouts: Vec<Layout> = (0..system.teams.len())
+            .map(|team| Layout::new(system, team, levels))
+            .collect();
+        let shares = vec![0.0; layouts.iter().map(|layout| layout.len()).sum()];
+        Self { layouts, shares }
+    }
+
+    /// Every worker holds `jobs` jobs, and has just started the first.
+    pub(super) fn holding(system: &System, levels: usize, jobs: usize) -> Self {
+        let mut census = Self::zeros(system, levels);
+        for (index, team) in system.teams.iter().enumerate() {
+            let Some(waiting) = jobs.checked_sub(1) else {
+                census.add(index, State::default(), 1.0);
+                continue;
+            };
+            for &(task, chance) in &team.parent_starts[team.class] {
+                let state = State::default().with_jobs(waiting).running(task);
+                census.add(index, state, chance);
+            }
+        }
+        census
+    }
+
+    pub(super) fn levels(&self) -> usize {
+        self.layouts[0].levels
+    }
+
+    pub(super) fn range(&self, team: usize) -> Range<usize> {
+        let first = self.layouts[..team].iter().map(|layout| layout.len()).sum();
+        first..first + self.layouts[team].len()
+    }
+
+    pub(super) fn team(&self, team: usize) -> &[f64] {
+        &self.shares[self.range(team)]
+    }
+
+    pub(super) fn team_mut(&mut self, team: usize) -> &mut [f64] {
+        let range = self.range(team);
+        &mut self.shares[range]
+    }
+
+    pub(super) fn add(&mut self, team: usize, state: State, share: f64) {
+        let index = self.layouts[team].index(state);
+        self.team_mut(team)[index] += share;
+    }
+
+    /// The states of a team that some worker is in.
+    pub(super) fn occupied(&self, team: usize) -> impl Iterator<Item = (State, f64)> {
+        (self.layouts[team].states())
+            .zip(self.team(team).iter().copied())
+            .filter(|&(_, share)| share > 0.0)
+    }
+
+    /// The mean of `value` over all workers.
+    pub(super) fn mean(&self, system: &System, value: impl Fn(usize, State) -> f64) -> f64 {
+        let mut sum = 0.0;
+        for (index, team) in system.teams.iter().enumerate() {
+            (self.occupied(index))
+                .for_each(|(state, share)| sum += team.share * share * value(index, state));
+        }
+        sum
+    }
+
+    /// For each level, the largest share of a team that has this many waiting jobs.
+    pub(super) fn by_level(&self) -> Vec<f64> {
+        let mut largest = vec![0.0_f64; self.levels()];
+        for team in 0..self.layouts.len() {
+            let mut shares = vec![0.0; self.levels()];
+            (self.occupied(team).filter(|(state, _)| state.is_busy()))
+                .for_each(|(state, share)| shares[state.jobs] += share);
+            for (largest, share) in largest.iter_mut().zip(shares) {
+                *largest = largest.max(share);
+            }
+        }
+        largest
+    }
+
+    pub(super) fn normalise(&mut self) {
+        (0..self.layouts.len()).for_each(|team| normalise(self.team_mut(team)));
+    }
+
+    /// The same on another number of levels.
+    pub(super) fn resized(&self, system: &System, levels: usize) -> Self {
+        let mut resized = Self::zeros(system, levels);
+        for team in 0..self.layouts.len() {
+            (self.occupied(team)).for_each(|(state, share)| resized.add(team, state, share));
+        }
+        resized
+    }
+}

@@ -1,0 +1,295 @@
+//! The fixed point of the mean-field equations.
+//!
+//! Integrating until they settle takes far too long near load 1. Instead, the rest of the pool is
+//! held still while one worker's balance equations are solved; that gives a new pool, and
+//! Anderson's method speeds up the repetition.
+
+use super::census::{Census, Layout};
+use super::crowd::{View, views};
+use super::system::{State, System};
+use crate::solve::Unsolved;
+use crate::solve::anderson::Anderson;
+use crate::solve::band::{Band, normalise};
+use crate::solve::qbd::{Blocks, GeometricTail};
+
+/// The change in one round, relative to the mean load, at which the rounds end.
+const TOLERANCE: f64 = 1e-10;
+/// The same while the number of levels is still being found.
+const ROUGH_TOLERANCE: f64 = 1e-5;
+/// The share of the mean load that may lie beyond the last level.
+const TRUNCATION: f64 = 1e-9;
+/// The most arithmetic in one round, and in all rounds on one number of levels.
+const MOST_ROUND_WORK: f64 = 1.5e9;
+const MOST_WORK: f64 = 4e10;
+const MOST_STATES: usize = 1_500_000;
+
+/// A pool at rest.
+#[derive(Clone, Debug)]
+pub(super) struct FixedPoint {
+    /// If there are tails, the last level stands for all levels from there on.
+    pub(super) census: Census,
+    /// One for each team of a quasi-birth-death process, and none otherwise.
+    pub(super) tails: Vec<GeometricTail>,
+}
+
+impl FixedPoint {
+    pub(super) fn solve(system: &System) -> Result<Self, Unsolved> {
+        let special = system.last_special_level();
+        if system.is_qbd() {
+            let mut point = Self::guess(system, special + 2)?;
+            point.settle(system, TOLERANCE)?;
+            return Ok(point);
+        }
+        let most_levels = system.capacity.unwrap_or(usize::MAX);
+        let mut point = Self::guess(system, (special + 24).min(most_levels))?;
+        for tolerance in [ROUGH_TOLERANCE, TOLERANCE] {
+            point.settle(system, tolerance)?;
+            while let Some(levels) = point.levels_needed(most_levels) {
+                check_size(system, levels)?;
+                point.census = point.census.resized(system, levels);
+                point.settle(system, tolerance)?;
+            }
+        }
+        Ok(point)
+    }
+
+    /// The fixed point with queues cut at `levels`, however much that loses.
+    pub(super) fn truncated(system: &System, levels: usize) -> Result<Self, Unsolved> {
+        let mut point = Self::guess(system, levels)?;
+        point.settle(system, 1e-8)?;
+        Ok(point)
+    }
+
+    /// Busy as often as without transfers, with short queues.
+    fn guess(system: &System, levels: usize) -> Result<Self, Unsolved> {
+        check_size(system, levels)?;
+        let mut census = Census::zeros(system, levels);
+        for (index, team) in system.teams.iter().enumerate() {
+            let busy = known_utilisation(system).unwrap_or(team.own_utilisation.min(0.9));
+            census.add(index, State::default(), 1.0 - busy);
+            for &(task, chance) in &team.parent_starts[team.class] {
+                for jobs in 0..2 {
+                    let state = State::default().with_jobs(jobs).running(task);
+                    census.add(index, state, busy * chance / 2.0);
+                }
+            }
+        }
+        let tails = Vec::new();
+        Ok(Self { census, tails })
+    }
+
+    fn settle(&mut self, system: &System, tolerance: f64) -> Result<(), Unsolved> {
+        let rounds = (MOST_WORK / round_work(system, self.census.levels())).clamp(40.0, 3000.0);
+        let mut anderson = Anderson::new(12);
+        let (mut least, mut change, mut stalled) = (f64::INFINITY, f64::INFINITY, 0);
+        let mut plain_rounds = 0;
+        for round in 0..rounds as usize {
+            let image = self.round(system)?;
+            change = distance(&self.census, &image);
+            if change < tolerance {
+                self.census = image;
+                return Ok(());
+            }
+            stalled = if change < least { 0 } else { stalled + 1 };
+            least = least.min(change);
+            // Far from the fixed point the secants mislead. Plain rounds are slow but safe.
+            if stalled >= 12 {
+                anderson.forget();
+                (least, stalled, plain_rounds) = (f64::INFINITY, 0, round / 2);
+            }
+            if plain_rounds > 0 {
+                plain_rounds -= 1;
+                stalled = 0;
+                approach(&mut self.census.shares, &image.shares, 0.7);
+                continue;
+            }
+            let leap = anderson.next(&self.census.shares, &image.shares);
+            self.census.shares = (leap.into_iter().zip(image.shares))
+                .map(|(leap, plain)| leap.max(plain / 16.0))
+                .collect();
+            self.census.normalise();
+        }
+        Err(Unsolved::NotConverged {
+            method: "the mean field",
+            steps: rounds as usize,
+            residual: change,
+        })
+    }
+
+    /// The state that each worker would settle in if the pool stayed as it is.
+    fn round(&mut self, system: &System) -> Result<Census, Unsolved> {
+        let views = views(system, &self.census);
+        let mut image = self.census.clone();
+        let mut known_tails = std::mem::take(&mut self.tails).into_iter();
+        let is_qbd = system.is_qbd();
+        for (team, &layout) in self.census.layouts.iter().enumerate() {
+            let shares = self.census.team(team);
+            let settled = if is_qbd {
+                let blocks = repeating_blocks(system, &views, team, layout);
+                let tail = GeometricTail::solve(blocks, known_tails.next())?;
+                let settled = balance(system, &views, team, layout, shares, Some(&tail));
+                self.tails.push(tail);
+                settled
+            } else {
+                balance(system, &views, team, layout, shares, None)
+            };
+            image.team_mut(team).copy_from_slice(&settled);
+        }
+        if let Some(busy) = known_utilisation(system) {
+            pin_utilisation(system, &mut image, busy);
+        }
+        Ok(image)
+    }
+
+    /// A higher number of levels, if the present one cuts off too much.
+    fn levels_needed(&self, most_levels: usize) -> Option<usize> {
+        let shares = self.census.by_level();
+        let levels = shares.len();
+        if levels >= most_levels {
+            return None;
+        }
+        // The last levels are distorted by the cut, so the decay is read a little below them.
+        let (low, high) = (levels * 5 / 8, levels * 7 / 8);
+        let decay = ((shares[low] / shares[high]).ln() / (high - low) as f64).max(1e-9);
+        let last = shares[levels - 1].max(shares[high] * (-decay * (levels - high) as f64).exp());
+        let mean: f64 = (1..)
+            .zip(&shares)
+            .map(|(load, share)| f64::from(load) * share)
+            .sum();
+        let lost = last * (1.0 + 1.0 / decay) * (levels as f64 + 1.0 / decay) / mean;
+        (lost > TRUNCATION).then(|| {
+            let more = 1.2 * (lost / TRUNCATION).ln() / decay;
+            (levels + (more as usize).clamp(levels / 4, 3 * levels)).min(most_levels)
+        })
+    }
+}
+
+fn approach(shares: &mut [f64], goal: &[f64], step: f64) {
+    for (share, goal) in shares.iter_mut().zip(goal) {
+        *share += step * (goal - *share);
+    }
+}
+
+/// The difference of two censuses, where a state weighs as much as it holds, relative to the first.
+fn distance(from: &Census, to: &Census) -> f64 {
+    let states = from.layouts.iter().flat_map(|layout| layout.states());
+    let (mut difference, mut size) = (0.0, f64::MIN_POSITIVE);
+    (states.zip(from.shares.iter().zip(&to.shares))).for_each(|(state, (from, to))| {
+        difference += state.holds() as f64 * (from - to).abs();
+        size += state.holds() as f64 * from;
+    });
+    difference / size
+}
+
+/// Transfers do not change how busy equal workers are.
+fn known_utilisation(system: &System) -> Option<f64> {
+    match &system.teams[..] {
+        [team] if system.capacity.is_none() => Some(team.own_utilisation),
+        _ => None,
+    }
+}
+
+/// Imposing what is known removes the slowest mode of the rounds.
+fn pin_utilisation(system: &System, census: &mut Census, busy: f64) {
+    let found = census.mean(system, |_, state| f64::from(state.is_busy()));
+    let idle = census.mean(system, |_, state| f64::from(!state.is_busy()));
+    if found > 0.0 && idle > 0.0 {
+        (census.layouts[0].states().zip(&mut census.shares)).for_each(|(state, share)| {
+            *share *= if state.is_busy() {
+                busy / found
+            } else {
+                (1.0 - busy) / idle
+            };
+        });
+    }
+}
+
+/// How many levels a transition may go down and still be solved for exactly. Longer jumps take
+/// their flow from the round before.
+fn exact_drop(system: &System) -> usize {
+    Some(system.largest_batch())
+        .filter(|&batch| batch <= 16)
+        .map_or(2, |batch| batch.max(2))
+}
+
+fn round_work(system: &System, levels: usize) -> f64 {
+    let mut work = 0.0;
+    for team in 0..system.teams.len() {
+        let layout = Layout::new(system, team, levels);
+        let (states, tasks) = (layout.len() as f64, layout.tasks as f64);
+        let partners = system.reach[team].len() as f64
+            * match system.rebalance {
+                Some(_) => states,
+                None => 1.0 + system.probe.early.min(levels) as f64,
+            };
+        work +=
+            states * (exact_drop(system) as f64 * tasks * tasks / 2.0 + 30.0 * (8.0 + partners));
+    }
+    work
+}
+
+fn check_size(system: &System, levels: usize) -> Result<(), Unsolved> {
+    let states: usize = (0..system.teams.len())
+        .map(|team| Layout::new(system, team, levels).len())
+        .sum();
+    if states > MOST_STATES || round_work(system, levels) > MOST_ROUND_WORK {
+        return Err(Unsolved::TooLarge(format!(
+            "queues of up to {levels} jobs give the mean field {states} equations"
+        )));
+    }
+    Ok(())
+}
+
+fn repeating_blocks(system: &System, views: &[View], team: usize, layout: Layout) -> Blocks {
+    let level = layout.levels - 1;
+    let mut blocks = Blocks::zeros(layout.tasks);
+    for task in 0..layout.tasks {
+        let state = State::default().with_jobs(level).running(task);
+        system.moves(views, team, state, &mut |rate, _, to| {
+            let phases = (task, to.task.unwrap_or(task));
+            if to.jobs > level {
+                blocks.up[task] += rate;
+            } else if to.jobs < level {
+                blocks.down[phases] += rate;
+            } else if to != state {
+                blocks.local[phases] += rate;
+            }
+        });
+    }
+    blocks
+}
+
+/// Solves the balance equations of one team.
+fn balance(
+    system: &System,
+    views: &[View],
+    team: usize,
+    layout: Layout,
+    shares: &[f64],
+    tail: Option<&GeometricTail>,
+) -> Vec<f64> {
+    let explicit = layout.len() - tail.map_or(0, |_| layout.tasks);
+    let mut band = Band::zeros(explicit, layout.tasks, exact_drop(system) * layout.tasks);
+    let mut inflow = vec![0.0; explicit];
+    (layout.states().take(explicit).enumerate()).for_each(|(from, state)| {
+        system.moves(views, team, state, &mut |rate, _, to| {
+            let to = layout.index(to);
+            if to == from || to >= explicit {
+            } else if band.covers(to, from) {
+                band.add_flow(from, to, rate);
+            } else {
+                band.add(from, from, rate);
+                inflow[to] += rate * shares[from];
+            }
+        });
+    });
+    let Some(tail) = tail else {
+        return band.settle(shares, inflow);
+    };
+    let last = layout.level(layout.levels - 2);
+    tail.close(&mut band, last.start);
+    let mut settled = band.settle(&shares[..explicit], inflow);
+    settled.extend(tail.above(&settled[last]).iter());
+    normalise(&mut settled);
+    settled
+}

@@ -1,0 +1,312 @@
+//! The transitions of one worker among infinitely many. Every policy's drift is written here,
+//! once: the fixed point, the trajectory and the way of a single job all follow from it.
+
+use filch::policy::{Rebalance, Running};
+
+use super::crowd::{Loot, View};
+use super::system::{State, System};
+
+/// The cause of a transition.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Event {
+    /// A job arrives and stays.
+    Arrived,
+    /// A job arrives and goes to an idle worker of this team.
+    Forwarded(usize),
+    /// A job arrives at a full worker.
+    Rejected,
+    /// A task ends and no child waits, so the oldest job starts. A steal may follow at once.
+    Freed,
+    /// A transfer to this worker ends.
+    Landed,
+    /// A worker of team `team` in state `thief` takes `loot`.
+    Robbed {
+        loot: Loot,
+        team: usize,
+        thief: State,
+    },
+    /// Anything else: a change of phase, the start of a child, or work from another worker.
+    Other,
+}
+
+impl System {
+    /// Calls `emit` with the rate, the cause and the outcome of each transition out of `state`.
+    pub(super) fn moves(
+        &self,
+        views: &[View],
+        team: usize,
+        state: State,
+        emit: &mut impl FnMut(f64, Event, State),
+    ) {
+        let emit = &mut |rate: f64, event, to| {
+            if rate > 0.0 {
+                emit(rate, event, to);
+            }
+        };
+        self.arrivals(views, team, state, emit);
+        if let Some(task) = state.task {
+            self.service(&views[team], team, state, task, emit);
+        }
+        if let Some(rebalance) = &self.rebalance {
+            self.rebalancing(rebalance, views, team, state, emit);
+        } else if state.is_busy() {
+            self.thefts(views, team, state, emit);
+        } else if state.awaited == 0 {
+            let (view, pull_rate) = (&views[team], self.probe.pull_rate.as_per_second());
+            let pulled = view
+                .pulled
+                .iter()
+                .map(|&(loot, chance)| (loot, chance * pull_rate));
+            for (loot, rate) in pulled.chain(view.offered.iter().copied()) {
+                self.send(team, state, loot, |chance, to| {
+                    emit(rate * chance, Event::Other, to);
+                });
+            }
+        }
+        if let Some(rate) = self.landing_rate.filter(|_| state.awaited > 0) {
+            let loot = self.own_jobs(team, state.awaited);
+            let freed = State {
+                awaited: 0,
+                ..state
+            };
+            self.land(team, freed, loot, |chance, to| {
+                emit(rate * chance, Event::Landed, to);
+            });
+        }
+    }
+
+    fn arrivals(
+        &self,
+        views: &[View],
+        team: usize,
+        state: State,
+        emit: &mut impl FnMut(f64, Event, State),
+    ) {
+        let (own, view) = (&self.teams[team], &views[team]);
+        let mut rate = own.arrival_rate + f64::from(state.is_busy()) * self.spawn_rate;
+        if self.room(state) == 0 {
+            return emit(rate, Event::Rejected, state);
+        }
+        if state.is_busy() && self.probe.on_arrival > 0 {
+            for &(other, reach) in &self.reach[team] {
+                let found = view.tries_on_arrival * reach * views[other].idle;
+                emit(rate * found, Event::Forwarded(other), state);
+            }
+            rate *= view.kept_on_arrival;
+        }
+        self.land(team, state, self.own_jobs(team, 1), |chance, to| {
+            emit(rate * chance, Event::Arrived, to);
+            emit(own.flood * chance, Event::Other, to);
+        });
+    }
+
+    fn service(
+        &self,
+        view: &View,
+        team: usize,
+        state: State,
+        task: usize,
+        emit: &mut impl FnMut(f64, Event, State),
+    ) {
+        let own = &self.teams[team];
+        let task = &own.tasks[task];
+        for &(next, rate) in &task.changes {
+            emit(rate, Event::Other, state.running(next));
+        }
+        if task.completion == 0.0 {
+            return;
+        }
+        if let Some(left) = task.children.checked_sub(1) {
+            for &(next, chance) in &own.child_starts[left] {
+                emit(task.completion * chance, Event::Other, state.running(next));
+            }
+            return;
+        }
+        let probes =
+            self.probe.on_empty > 0 && state.jobs <= self.probe.early && state.awaited == 0;
+        let mut freed = |rate: f64, after: State| {
+            if !probes {
+                return emit(rate, Event::Freed, after);
+            }
+            let in_vain = view.miss.powi(self.probe.on_empty as i32);
+            emit(rate * in_vain, Event::Freed, after);
+            for &(loot, found) in &view.pulled {
+                self.send(team, after, loot, |chance, to| {
+                    emit(
+                        rate * view.tries_on_empty * found * chance,
+                        Event::Freed,
+                        to,
+                    );
+                });
+            }
+        };
+        match state.jobs.checked_sub(1) {
+            None => freed(
+                task.completion,
+                State {
+                    task: None,
+                    ..state
+                },
+            ),
+            Some(left) => {
+                for &(next, chance) in &own.parent_starts[own.class] {
+                    freed(
+                        task.completion * chance,
+                        state.with_jobs(left).running(next),
+                    );
+                }
+            }
+        }
+    }
+
+    fn thefts(
+        &self,
+        views: &[View],
+        team: usize,
+        state: State,
+        emit: &mut impl FnMut(f64, Event, State),
+    ) {
+        let load = self.load(team, state);
+        let push_rate = self.probe.push_rate.as_per_second();
+        for &(other, reach) in &self.reach[team] {
+            let view = &views[other];
+            let preference = view.preference(load);
+            let pulling = (view.thieves.iter()).map(|&(thief, rate)| (thief, rate * preference));
+            let pushed_to = (State::default(), push_rate * view.idle);
+            for (thief, rate) in pulling.chain([pushed_to]).filter(|&(_, rate)| rate > 0.0) {
+                self.spoils(team, state, |chance, loot| {
+                    let loot = self.fitting(loot, thief);
+                    let event = Event::Robbed {
+                        loot,
+                        team: other,
+                        thief,
+                    };
+                    emit(
+                        reach * rate * chance,
+                        event,
+                        self.without(team, state, loot),
+                    );
+                });
+            }
+        }
+    }
+
+    /// Mitzenmacher, section 3.4: a pair meets at the sum of its two rates.
+    fn rebalancing(
+        &self,
+        rebalance: &Rebalance,
+        views: &[View],
+        team: usize,
+        state: State,
+        emit: &mut impl FnMut(f64, Event, State),
+    ) {
+        let load = self.load(team, state);
+        let own_rate = rebalance.rate_at(load).as_per_second();
+        for &(other, reach) in &self.reach[team] {
+            for &(partner, other_load, share) in &views[other].partners {
+                let rate =
+                    reach * share * (own_rate + rebalance.rate_at(other_load).as_per_second());
+                let given =
+                    (Rebalance::surplus(load, other_load).min(state.jobs)).min(self.room(partner));
+                let taken =
+                    (Rebalance::surplus(other_load, load).min(partner.jobs)).min(self.room(state));
+                if given > 0 {
+                    let event = Event::Robbed {
+                        loot: self.own_jobs(team, given),
+                        team: other,
+                        thief: partner,
+                    };
+                    emit(rate, event, state.with_jobs(state.jobs - given));
+                } else if taken > 0 {
+                    self.land(team, state, self.own_jobs(other, taken), |chance, to| {
+                        emit(rate * chance, Event::Other, to);
+                    });
+                }
+            }
+        }
+    }
+
+    pub(super) fn own_jobs(&self, team: usize, count: usize) -> Loot {
+        let class = self.teams[team].class;
+        Loot::Jobs { count, class }
+    }
+
+    /// Calls `each` with the chance of each loot that a thief may take from a worker in `state`.
+    pub(super) fn spoils(&self, team: usize, state: State, mut each: impl FnMut(f64, Loot)) {
+        let Some(task) = state.task.map(|task| &self.teams[team].tasks[task]) else {
+            return;
+        };
+        if task.children > 0 {
+            for (count, chance) in self
+                .probe
+                .take_children
+                .chances(task.children, task.running)
+            {
+                each(chance, Loot::Children(count));
+            }
+        } else {
+            for (count, chance) in self.probe.take_jobs.chances(state.jobs, Running::Parent) {
+                each(chance, self.own_jobs(team, count));
+            }
+        }
+    }
+
+    /// As much of `loot` as `thief` has room for.
+    fn fitting(&self, loot: Loot, thief: State) -> Loot {
+        match loot {
+            Loot::Jobs { count, class } => Loot::Jobs {
+                count: count.min(self.room(thief)).max(1),
+                class,
+            },
+            Loot::Children(_) => loot,
+        }
+    }
+
+    fn without(&self, team: usize, state: State, loot: Loot) -> State {
+        match loot {
+            Loot::Jobs { count, .. } => state.with_jobs(state.jobs - count),
+            Loot::Children(count) => State {
+                task: (state.task).map(|task| task - count * self.teams[team].tasks[task].stride),
+                ..state
+            },
+        }
+    }
+
+    /// Sets `loot` on its way to a worker, and calls `each` with the chance of each next state.
+    pub(super) fn send(
+        &self,
+        team: usize,
+        state: State,
+        loot: Loot,
+        mut each: impl FnMut(f64, State),
+    ) {
+        match self.fitting(loot, state) {
+            Loot::Jobs { count, .. } if self.landing_rate.is_some() => {
+                let awaited = count;
+                each(1.0, State { awaited, ..state });
+            }
+            loot => self.land(team, state, loot, each),
+        }
+    }
+
+    /// Adds `loot` to a worker, and calls `each` with the chance of each next state.
+    pub(super) fn land(
+        &self,
+        team: usize,
+        state: State,
+        loot: Loot,
+        mut each: impl FnMut(f64, State),
+    ) {
+        let team = &self.teams[team];
+        let (starts, state) = match loot {
+            Loot::Jobs { count, .. } if state.is_busy() => {
+                return each(1.0, state.with_jobs(state.jobs + count));
+            }
+            Loot::Jobs { count, class } => (&team.parent_starts[class], state.with_jobs(count - 1)),
+            Loot::Children(count) => (&team.child_starts[count - 1], state),
+        };
+        for &(task, chance) in starts {
+            each(chance, state.running(task));
+        }
+    }
+}

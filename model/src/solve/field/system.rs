@@ -1,0 +1,299 @@
+//! A scenario as the mean field sees it: the states of one worker of each group.
+
+use filch::Policy;
+use filch::policy::{Probe, Rebalance, Running, Take};
+
+use crate::solve::Unsolved;
+use crate::solve::sizes::Sizes;
+use crate::{PhaseType, Scenario};
+
+/// The most combinations of waiting children and phase of the running task.
+const MOST_TASKS: usize = 650;
+/// The most groups that trade work.
+const MOST_TEAMS: usize = 64;
+
+/// What one worker holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct State {
+    /// Waiting jobs.
+    pub(super) jobs: usize,
+    /// An index into [`Team::tasks`], unless the worker is idle.
+    pub(super) task: Option<usize>,
+    /// Jobs in transit to it.
+    pub(super) awaited: usize,
+}
+
+impl State {
+    pub(super) fn is_busy(self) -> bool {
+        self.task.is_some()
+    }
+
+    pub(super) fn holds(self) -> usize {
+        self.jobs + self.awaited + usize::from(self.is_busy())
+    }
+
+    pub(super) fn running(self, task: usize) -> Self {
+        let task = Some(task);
+        Self { task, ..self }
+    }
+
+    pub(super) fn with_jobs(self, jobs: usize) -> Self {
+        Self { jobs, ..self }
+    }
+}
+
+/// A running task in one of its phases, with the children that wait behind it.
+#[derive(Clone, Debug)]
+pub(super) struct Task {
+    pub(super) running: Running,
+    pub(super) children: usize,
+    /// The distance in [`Team::tasks`] to the same with one child fewer.
+    pub(super) stride: usize,
+    pub(super) changes: Vec<(usize, f64)>,
+    pub(super) completion: f64,
+}
+
+/// Tasks, each with its chance.
+pub(super) type Starts = Vec<(usize, f64)>;
+
+/// The workers of one group.
+#[derive(Clone, Debug)]
+pub(super) struct Team {
+    /// Of all workers.
+    pub(super) share: f64,
+    pub(super) arrival_rate: f64,
+    /// Arrivals that only serve to keep the queue full.
+    pub(super) flood: f64,
+    /// The share of time that it would be busy on its own, without a capacity.
+    pub(super) own_utilisation: f64,
+    /// The index of its jobs' size distribution.
+    pub(super) class: usize,
+    pub(super) tasks: Vec<Task>,
+    /// How a parent starts, by class.
+    pub(super) parent_starts: Vec<Starts>,
+    /// How a child starts, by the number of children left waiting.
+    pub(super) child_starts: Vec<Starts>,
+}
+
+/// Whom a probe can reach.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sampling {
+    /// Each group by its share of the workers, as in an infinite pool.
+    Limit,
+    /// The scenario's other workers, which matters where a group is small.
+    Finite,
+}
+
+/// All that the drift depends on.
+#[derive(Clone, Debug)]
+pub(crate) struct System {
+    pub(super) teams: Vec<Team>,
+    /// `reach[from][to]`: the chance that a sample by a worker of one team hits the other.
+    pub(super) reach: Vec<Vec<(usize, f64)>>,
+    pub(super) probe: Probe,
+    pub(super) rebalance: Option<Rebalance>,
+    pub(super) capacity: Option<usize>,
+    pub(super) spawn_rate: f64,
+    pub(super) most_children: usize,
+    pub(super) classes: usize,
+    /// The rate at which a transfer ends, unless it is instant.
+    pub(super) landing_rate: Option<f64>,
+}
+
+impl System {
+    /// The scenario's workload under `policy`, which must probe, rebalance or do nothing.
+    pub(crate) fn new(
+        scenario: &Scenario,
+        policy: &Policy,
+        sizes: &Sizes,
+        sampling: Sampling,
+    ) -> Result<Self, Unsolved> {
+        let (mut probe, rebalance) = match policy {
+            Policy::Probe(probe) => (probe.clone(), None),
+            Policy::Rebalance(rebalance) => (Probe::new(), Some(rebalance.clone())),
+            _ => (Probe::new(), None),
+        };
+        // Keys without effect must not rule out a method.
+        if probe.on_empty == 0 {
+            probe.early = 0;
+            if probe.pull_rate.as_per_second() == 0.0 {
+                (probe.threshold, probe.choices) = (2, 1);
+                if probe.push_rate.as_per_second() == 0.0 {
+                    probe.take_jobs = Take::ONE;
+                    probe.end = Probe::new().end;
+                }
+            }
+        }
+        let trades = !matches!(policy, Policy::None);
+        let jobs = scenario.jobs();
+        let delay = probe.transfer_delay.as_secs_f64();
+        let system = Self {
+            teams: Vec::new(),
+            reach: reach(scenario, trades, sampling, probe.probe_self),
+            probe,
+            rebalance,
+            capacity: scenario.capacity(),
+            spawn_rate: jobs.spawn_rate,
+            most_children: jobs.max_children(),
+            classes: sizes.parents.len(),
+            landing_rate: (delay > 0.0).then(|| delay.recip()),
+        };
+        system.check(scenario, trades)?;
+        let teams = (0..scenario.groups().len())
+            .map(|group| Team::new(scenario, group, sizes, trades))
+            .collect::<Result<_, _>>()?;
+        Ok(Self { teams, ..system })
+    }
+
+    fn check(&self, scenario: &Scenario, trades: bool) -> Result<(), Unsolved> {
+        let busy_thieves = self.probe.early > 0 || self.landing_rate.is_some();
+        if self.most_children > 0 && busy_thieves {
+            return Err(Unsolved::no_method(
+                "with `early` or `transfer_delay`, the children of several jobs mix in one queue",
+            ));
+        }
+        let loot_waits = busy_thieves || self.largest_batch() > 1;
+        if trades && self.classes > 1 && loot_waits {
+            return Err(Unsolved::no_method(
+                "jobs of groups with different `service` would wait in one queue",
+            ));
+        }
+        if trades && scenario.groups().len() > MOST_TEAMS {
+            return Err(Unsolved::TooLarge(format!(
+                "the mean field takes at most {MOST_TEAMS} groups"
+            )));
+        }
+        Ok(())
+    }
+
+    /// The most jobs that one transfer moves.
+    pub(super) fn largest_batch(&self) -> usize {
+        match self.probe.take_jobs {
+            Take::Count(count) if self.rebalance.is_none() => count,
+            _ => usize::MAX,
+        }
+    }
+
+    /// The running task and all that wait.
+    pub(super) fn load(&self, team: usize, state: State) -> usize {
+        let at_head = |task: usize| 1 + self.teams[team].tasks[task].children;
+        state.jobs + state.task.map_or(0, at_head)
+    }
+
+    pub(super) fn room(&self, state: State) -> usize {
+        (self.capacity).map_or(usize::MAX, |capacity| {
+            capacity.saturating_sub(state.holds())
+        })
+    }
+
+    /// Whether all long queues of a team behave alike and change by one job at a time, which makes
+    /// a worker a quasi-birth-death process.
+    pub(super) fn is_qbd(&self) -> bool {
+        self.largest_batch() == 1
+            && self.probe.choices == 1
+            && self.capacity.is_none()
+            && self.landing_rate.is_none()
+            && (self.teams.iter()).all(|team| team.own_utilisation < 1.0 && team.flood == 0.0)
+    }
+
+    /// The number of waiting jobs above which the threshold and early stealing play no part.
+    pub(super) fn last_special_level(&self) -> usize {
+        let early = self.probe.early;
+        (self.probe.threshold - 2).max(if early > 0 { early + 1 } else { 0 })
+    }
+}
+
+fn reach(
+    scenario: &Scenario,
+    trades: bool,
+    sampling: Sampling,
+    probe_self: bool,
+) -> Vec<Vec<(usize, f64)>> {
+    let finite = sampling == Sampling::Finite;
+    let targets = (scenario.workers() - usize::from(finite && !probe_self)).max(1);
+    let groups = scenario.groups();
+    let row = |from: usize| {
+        (groups.iter().enumerate())
+            .map(|(to, group)| (to, group.workers - usize::from(finite && from == to)))
+            .filter(|&(_, others)| trades && others > 0)
+            .map(|(to, others)| (to, others as f64 / targets as f64))
+            .collect()
+    };
+    (0..groups.len()).map(row).collect()
+}
+
+impl Team {
+    fn new(
+        scenario: &Scenario,
+        index: usize,
+        sizes: &Sizes,
+        runs_foreign_jobs: bool,
+    ) -> Result<Self, Unsolved> {
+        let (group, jobs) = (&scenario.groups()[index], scenario.jobs());
+        let class = sizes.class_of[index];
+        let is_run = |other: usize| runs_foreign_jobs || other == class;
+        let parent_phases: usize = (sizes.parents.iter().enumerate())
+            .filter(|&(other, _)| is_run(other))
+            .map(|(_, size)| size.phases())
+            .sum();
+        let most = jobs.max_children();
+        let tasks = (most + 1) * parent_phases + most * sizes.child.phases();
+        if tasks > MOST_TASKS {
+            return Err(Unsolved::TooLarge(format!(
+                "children × phases give {tasks} states of service, and the limit is {MOST_TASKS}"
+            )));
+        }
+        let spare = group.speed - jobs.spawn_rate * group.mean_work(jobs);
+        let mut team = Self {
+            share: group.workers as f64 / scenario.workers() as f64,
+            arrival_rate: group.arrival_rate,
+            flood: 0.0,
+            own_utilisation: if spare > 0.0 {
+                group.load / spare
+            } else {
+                f64::INFINITY
+            },
+            class,
+            tasks: Vec::new(),
+            parent_starts: vec![Vec::new(); sizes.parents.len()],
+            child_starts: Vec::new(),
+        };
+        for waiting in 0..most {
+            let starts = team.add_tasks(Running::Child, waiting, &sizes.child, group.speed);
+            team.child_starts.push(starts);
+        }
+        for (class, size) in (sizes.parents.iter().enumerate()).filter(|&(class, _)| is_run(class))
+        {
+            for (waiting, &chance) in jobs.children.iter().enumerate() {
+                let starts = team.add_tasks(Running::Parent, waiting, size, group.speed);
+                let starts = starts.into_iter().filter(|_| chance > 0.0);
+                team.parent_starts[class]
+                    .extend(starts.map(|(task, alpha)| (task, alpha * chance)));
+            }
+        }
+        Ok(team)
+    }
+
+    fn add_tasks(
+        &mut self,
+        running: Running,
+        children: usize,
+        size: &PhaseType,
+        speed: f64,
+    ) -> Starts {
+        let first = self.tasks.len();
+        let positive = |values: &[f64], scale: f64| -> Vec<(usize, f64)> {
+            let entries = (first..).zip(values).filter(|&(_, &value)| value > 0.0);
+            entries.map(|(task, value)| (task, value * scale)).collect()
+        };
+        let phases = size.rates().iter().zip(size.exit_rates());
+        self.tasks.extend(phases.map(|(rates, exit)| Task {
+            running,
+            children,
+            stride: size.phases(),
+            changes: positive(rates, speed),
+            completion: exit * speed,
+        }));
+        positive(size.alpha(), 1.0)
+    }
+}

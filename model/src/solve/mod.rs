@@ -1,0 +1,31 @@
+//! The numerical methods behind [`predict`](crate::predict).
+
+mod anderson;
+mod band;
+pub(crate) mod chain;
+pub(crate) mod donor;
+pub(crate) mod field;
+pub(crate) mod neighbours;
+pub(crate) mod passage;
+pub(crate) mod pooled;
+mod qbd;
+pub(crate) mod sizes;
+pub(crate) mod survival;
+
+use crate::prediction::Unsolved;
+
+/// The least value between `low` and `high` at which `is_reached` holds, if it holds from there on.
+pub(crate) fn bisect(mut low: f64, mut high: f64, mut is_reached: impl FnMut(f64) -> bool) -> f64 {
+    for _ in 0..200 {
+        if high - low <= 1e-11 * high.abs() {
+            break;
+        }
+        let middle = low.midpoint(high);
+        if is_reached(middle) {
+            high = middle;
+        } else {
+            low = middle;
+        }
+    }
+    high
+}
