@@ -1,0 +1,81 @@
+//! A dropped pool finishes all its work, and then all its workers leave.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use loom::thread;
+
+use crate::model;
+use crate::protocol::drain::Drain;
+use crate::protocol::sleep::Sleep;
+use crate::sleep::Tasks;
+use crate::sync::{AtomicUsize, Thread};
+
+struct Pool {
+    sleep: Sleep,
+    drain: Drain,
+    mailboxes: Vec<Tasks>,
+    ran: AtomicUsize,
+}
+
+impl Pool {
+    fn send(&self, worker: usize) {
+        self.mailboxes[worker].add();
+        self.sleep.wake(worker);
+    }
+
+    /// A task sends another to the next of the `started` workers, if there is one.
+    fn serve(&self, index: usize, started: usize) {
+        let (sleep, mailbox) = (&self.sleep, &self.mailboxes[index]);
+        sleep.enrol(index, Thread::current());
+        sleep.start_searching(index);
+        loop {
+            if mailbox.take() {
+                self.ran.fetch_add(1, Relaxed);
+                if index + 1 < started {
+                    self.send(index + 1);
+                }
+            }
+            let is_empty = || !self.mailboxes.iter().any(Tasks::any);
+            let nap = |stay_up: &dyn Fn() -> bool| {
+                sleep.sleep(index, None, || stay_up() || mailbox.any());
+            };
+            if self.drain.sleep_or_finish(sleep, is_empty, nap) {
+                return;
+            }
+        }
+    }
+}
+
+fn shut_down(preemptions: usize, started: usize) {
+    const WORKERS: usize = 2;
+    model(preemptions, move || {
+        let pool = Arc::new(Pool {
+            sleep: Sleep::new(WORKERS),
+            drain: Drain::new(WORKERS),
+            mailboxes: (0..WORKERS).map(|_| Tasks::new()).collect(),
+            ran: AtomicUsize::new(0),
+        });
+        let start = |index| {
+            let pool = Arc::clone(&pool);
+            thread::spawn(move || pool.serve(index, started))
+        };
+        let threads: Vec<_> = (0..started).map(start).collect();
+        pool.send(0);
+        pool.drain.close(WORKERS - started, &pool.sleep);
+        threads
+            .into_iter()
+            .for_each(|thread| thread.join().unwrap());
+        assert_eq!(pool.ran.load(Relaxed), started);
+    });
+}
+
+#[test]
+fn work_that_moves_during_shutdown_is_finished() {
+    shut_down(2, 2);
+}
+
+#[test]
+fn a_pool_that_did_not_fully_start_shuts_down() {
+    shut_down(6, 1);
+}

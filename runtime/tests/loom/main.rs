@@ -1,0 +1,22 @@
+//! The pool's own protocols, in every interleaving and weak-memory behaviour that loom explores.
+//!
+//! The source files are the very ones of the library, built against loom's types. A lost wake-up
+//! shows as a deadlock.
+
+#[expect(dead_code, reason = "the models use a part of each protocol")]
+#[path = "../../src/protocol/mod.rs"]
+mod protocol;
+
+mod deque;
+mod drain;
+mod latch;
+mod sleep;
+mod sync;
+
+/// Explores all schedules with up to this many preemptions, or `LOOM_MAX_PREEMPTIONS`.
+fn model(preemptions: usize, test: impl Fn() + Send + Sync + 'static) {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound.get_or_insert(preemptions);
+    builder.max_branches = 10_000;
+    builder.check(test);
+}
