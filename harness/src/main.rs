@@ -9,6 +9,7 @@ mod host;
 mod input;
 mod interrupt;
 mod output;
+mod report;
 mod result;
 mod terminal;
 mod theory;

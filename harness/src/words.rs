@@ -56,16 +56,21 @@ pub(crate) fn difference(relative: Figure) -> String {
 
 /// A wall-clock time to three digits, as `499 µs`.
 pub(crate) fn seconds(seconds: f64) -> String {
-    let (scale, unit) = match seconds.abs() {
-        0.0 | 0.9995.. => (1.0, "s"),
-        0.9995e-3.. => (1e3, "ms"),
-        0.9995e-6.. => (1e6, "µs"),
-        _ => (1e9, "ns"),
-    };
+    let (scale, unit) = time_unit(seconds);
     let text = digits(seconds * scale, 3);
     let is_decimal = text.contains('.') && !text.contains('e');
     let short = text.trim_end_matches('0').trim_end_matches('.');
     format!("{} {unit}", if is_decimal { short } else { &text })
+}
+
+/// The unit that suits a wall-clock time, after how many of it make a second.
+pub(crate) fn time_unit(seconds: f64) -> (f64, &'static str) {
+    match seconds.abs() {
+        0.0 | 0.9995.. => (1.0, "s"),
+        0.9995e-3.. => (1e3, "ms"),
+        0.9995e-6.. => (1e6, "µs"),
+        _ => (1e9, "ns"),
+    }
 }
 
 /// `1 worker`, `2 workers`.

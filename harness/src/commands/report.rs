@@ -6,12 +6,13 @@ use std::process::ExitCode;
 
 use super::command_line;
 use crate::error::{Error, Result};
-use crate::output::OutputOptions;
-use crate::result::{self, Document};
+use crate::output::ReportOptions;
+use crate::result::{self, Document, Saved};
 
 const EXAMPLES: &str = "\
 Examples:
   filch report filch-results/tour.json
+  filch report filch-results/tour.json --svg --markdown
   filch report before.json after.json --out comparison
   filch report shards/*.json              joins the shards of a sweep";
 
@@ -23,16 +24,26 @@ pub(super) struct Args {
     #[arg(value_name = "RESULT", required = true)]
     paths: Vec<PathBuf>,
     #[command(flatten)]
-    output: OutputOptions,
+    output: ReportOptions,
 }
 
 impl Args {
     pub(super) fn run(self) -> Result<ExitCode> {
-        let mut documents = Vec::new();
+        let (mut documents, mut reproductions) = (Vec::new(), Vec::new());
         for path in &self.paths {
             for file in result_files(path)? {
-                documents.push(result::load(&file)?);
+                match result::load_any(&file)? {
+                    Saved::Scenarios(document) => documents.push(document),
+                    Saved::Papers(reproduction) => reproductions.push(reproduction),
+                }
             }
+        }
+        let output = self.output.with_report()?;
+        for reproduction in &reproductions {
+            output.publish_papers(reproduction)?;
+        }
+        if documents.is_empty() {
+            return Ok(ExitCode::SUCCESS);
         }
         let document = result::merge(documents, command_line())?;
         let name = match &document {
@@ -42,7 +53,7 @@ impl Args {
             }
             _ => document.name().to_owned(),
         };
-        self.output.with_report()?.publish_as(&document, &name)?;
+        output.publish_as(&document, &name)?;
         Ok(ExitCode::SUCCESS)
     }
 }

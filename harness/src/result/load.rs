@@ -5,21 +5,40 @@ use std::path::Path;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use super::reproduction::Reproduction;
 use super::{Document, FORMAT, Sweep, Tour};
 use crate::error::{Error, Result};
 
+/// Anything that has a report.
+#[derive(Debug)]
+pub(crate) enum Saved {
+    Scenarios(Document),
+    Papers(Reproduction),
+}
+
 /// Reads a result, a tour or a sweep.
 pub(crate) fn load(path: &Path) -> Result<Document> {
+    match load_any(path)? {
+        Saved::Scenarios(document) => Ok(document),
+        Saved::Papers(_) => Err(Error::input(
+            "it holds the papers' tables, not a scenario's result",
+        )
+        .about(path.display())),
+    }
+}
+
+pub(crate) fn load_any(path: &Path) -> Result<Saved> {
     let text = crate::input::read_text(path)?;
     parse(&text).map_err(|error| error.about(path.display()))
 }
 
-fn parse(text: &str) -> Result<Document> {
+fn parse(text: &str) -> Result<Saved> {
     #[derive(Deserialize)]
     struct Outline {
         format: Option<u64>,
         results: Option<IgnoredAny>,
         points: Option<IgnoredAny>,
+        papers: Option<IgnoredAny>,
     }
 
     let damaged = |error: serde_json::Error| {
@@ -45,6 +64,11 @@ fn parse(text: &str) -> Result<Document> {
         }
         Some(_) => {}
     }
+    if outline.papers.is_some() {
+        return serde_json::from_str(text)
+            .map(Saved::Papers)
+            .map_err(damaged);
+    }
     let document = match (outline.results, outline.points) {
         (Some(_), _) => serde_json::from_str(text).map(Document::Tour),
         (_, Some(_)) => serde_json::from_str(text).map(Document::Sweep),
@@ -58,7 +82,7 @@ fn parse(text: &str) -> Result<Document> {
             "the sweep is damaged: a point does not match its axes",
         ));
     }
-    Ok(document)
+    Ok(Saved::Scenarios(document))
 }
 
 /// Joins the parts of one sweep into that sweep, or other results into a tour.

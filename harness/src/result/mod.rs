@@ -15,7 +15,7 @@ use filch_model::{Estimate, Scenario, Summary};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use comparison::*;
-pub(crate) use load::{load, merge};
+pub(crate) use load::{Saved, load, load_any, merge};
 pub(crate) use run::*;
 pub(crate) use sweep::*;
 

@@ -3,6 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Figure, Machine, labelled};
+use crate::words;
+
+/// How to read the tables.
+pub(crate) const KEY: &str = "Our value stands over the paper's; ± is the 95% interval of our \
+    simulation. They match if they are no further apart than the paper's rounding and the noise of \
+    both simulations allow.";
 
 /// What `filch reproduce` saves.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -16,6 +22,37 @@ pub(crate) struct Reproduction {
     pub(crate) full: bool,
     pub(crate) machine: Machine,
     pub(crate) papers: Vec<Paper>,
+}
+
+impl Reproduction {
+    /// What it comes to, in a few sentences.
+    pub(crate) fn answer(&self) -> String {
+        let entries = || self.papers.iter().flat_map(Paper::entries);
+        let [matching, misprinted, differing] = Match::ALL.map(|kind| kind.count(entries()));
+        let exhibits = self.papers.iter().flat_map(|paper| &paper.exhibits);
+        let mut answer = format!(
+            "Of {} in {}, {matching} match ours",
+            words::count(matching + misprinted + differing, "printed value"),
+            words::count(self.papers.len(), "paper"),
+        );
+        answer += &match (misprinted, differing) {
+            (0, 0) => String::new(),
+            (_, 0) => format!(" and the other {misprinted} are known misprints"),
+            (0, _) => format!(" and {differing} differ"),
+            _ => format!(", {misprinted} are known misprints and {differing} differ"),
+        };
+        answer += &match exhibits.map(|exhibit| exhibit.plots.len()).sum() {
+            0 => ".".to_owned(),
+            plots => format!(
+                ". The figures are drawn again in {}.",
+                words::count(plots, "chart")
+            ),
+        };
+        if !self.full {
+            answer += " The simulations are shorter than the papers' own, which --full runs.";
+        }
+        answer
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -51,6 +88,12 @@ impl Exhibit {
     pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
         let rows = self.grids.iter().flat_map(|grid| &grid.rows);
         rows.flat_map(|row| row.entries.iter().flatten())
+    }
+
+    /// What is wrong with its printed values, each text once.
+    pub(crate) fn misprints(&self) -> Vec<&str> {
+        let texts = self.entries().filter_map(|entry| entry.misprint.as_deref());
+        Vec::from_iter(texts.collect::<std::collections::BTreeSet<_>>())
     }
 }
 
@@ -92,7 +135,40 @@ labelled! {
     }
 }
 
+impl Match {
+    pub(crate) const ALL: [Self; 3] = [Self::Matches, Self::Misprint, Self::Differs];
+
+    pub(crate) fn count<'a>(self, entries: impl Iterator<Item = &'a Entry>) -> usize {
+        entries.filter(|entry| entry.judged() == Some(self)).count()
+    }
+}
+
 impl Entry {
+    fn printed_decimals(&self) -> Option<usize> {
+        let text = self.printed.as_ref()?;
+        Some(text.split_once('.').map_or(0, |(_, part)| part.len()))
+    }
+
+    /// Our value, with no fewer digits than the paper gives.
+    pub(crate) fn ours_in_words(&self) -> String {
+        match (self.printed_decimals(), self.ours.margin()) {
+            (Some(decimals @ 2..=12), None) => format!("{:.decimals$}", self.ours.value),
+            (Some(decimals @ 2..=12), Some(margin)) => {
+                format!("{:.decimals$} ± {margin:.decimals$}", self.ours.value)
+            }
+            _ => words::figure(self.ours),
+        }
+    }
+
+    pub(crate) fn printed_in_words(&self) -> Option<String> {
+        let text = self.printed.as_ref()?;
+        Some(match self.judged() {
+            Some(Match::Misprint) => format!("misprint {text}"),
+            Some(Match::Differs) => format!("differs: {text}"),
+            _ => format!("paper {text}"),
+        })
+    }
+
     /// Whether our value is the printed one, within the printed rounding and both margins.
     pub(crate) fn judged(&self) -> Option<Match> {
         let text = self.printed.as_deref()?;
@@ -100,8 +176,7 @@ impl Entry {
             return Some(Match::Misprint);
         }
         let printed: f64 = text.parse().ok()?;
-        let decimals = text.split_once('.').map_or(0, |(_, part)| part.len());
-        let rounding = 0.5 * 0.1f64.powi(decimals as i32);
+        let rounding = 0.5 * 0.1f64.powi(self.printed_decimals()? as i32);
         let noise = self.ours.margin().unwrap_or(0.0).hypot(self.allowance);
         let is_near = (self.ours.value - printed).abs() <= (rounding + noise) * (1.0 + 1e-9);
         Some(if is_near {
@@ -129,7 +204,7 @@ pub(crate) struct PlotAxis {
     pub(crate) range: Option<[f64; 2]>,
 }
 
-/// Curves with one label share a colour throughout their paper.
+/// Curves with one label share a colour throughout their exhibit.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Curve {
     pub(crate) label: String,

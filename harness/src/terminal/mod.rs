@@ -2,6 +2,7 @@
 
 mod outcome;
 mod overview;
+mod papers;
 mod progress;
 mod table;
 
@@ -13,6 +14,7 @@ use anstyle::{AnsiColor, Style};
 use crate::answer::answer;
 use crate::error::{Error, Result};
 use crate::result::{Document, Verdict};
+pub(crate) use papers::papers;
 pub(crate) use progress::Progress;
 pub(crate) use table::{Cell, Table};
 

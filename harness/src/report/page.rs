@@ -1,0 +1,203 @@
+//! What a report says, apart from its format. All text in it is plain, and may be the user's: the
+//! formats escape it.
+
+use super::chart::{Chart, Ink};
+use crate::result::Verdict;
+
+#[derive(Debug)]
+pub(super) struct Page {
+    /// What kind of report it is.
+    pub(super) kind: &'static str,
+    pub(super) title: String,
+    pub(super) answer: String,
+    pub(super) badges: Vec<Badge>,
+    pub(super) sections: Vec<Section>,
+    pub(super) footer: String,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Section {
+    /// The target of links. Never the user's text.
+    pub(super) id: String,
+    pub(super) title: String,
+    /// What its charts are about, where they stand alone. Their files are named after it.
+    pub(super) subject: String,
+    pub(super) badge: Option<Badge>,
+    pub(super) rank: Rank,
+    pub(super) blocks: Vec<Block>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) enum Rank {
+    /// Also in the Markdown summary.
+    #[default]
+    Summary,
+    Detail,
+    /// Closed until the reader opens it.
+    Folded,
+}
+
+#[derive(Debug)]
+pub(super) enum Block {
+    Heading(String),
+    Text(String),
+    /// Small print.
+    Aside(String),
+    List(Vec<String>),
+    /// Terms and what they stand for.
+    Facts(Vec<(String, String)>),
+    Code(String),
+    Table(Table),
+    Charts(Vec<Chart>),
+    /// Blocks behind a line that opens them. The summary leaves them out.
+    Fold(String, Vec<Block>),
+}
+
+impl Block {
+    pub(super) fn is_empty(&self) -> bool {
+        match self {
+            Self::Heading(text) | Self::Text(text) | Self::Aside(text) | Self::Code(text) => {
+                text.is_empty()
+            }
+            Self::List(items) => items.is_empty(),
+            Self::Facts(facts) => facts.is_empty(),
+            Self::Table(table) => table.rows.is_empty(),
+            Self::Charts(charts) => charts.is_empty(),
+            Self::Fold(_, blocks) => blocks.iter().all(Self::is_empty),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Tone {
+    Good,
+    Doubtful,
+    Bad,
+}
+
+impl Tone {
+    pub(super) fn of(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Agrees => Self::Good,
+            Verdict::Inconclusive => Self::Doubtful,
+            Verdict::Differs => Self::Bad,
+        }
+    }
+
+    pub(super) fn ink(self) -> Ink {
+        match self {
+            Self::Good => Ink::GOOD,
+            Self::Doubtful => Ink::DOUBTFUL,
+            Self::Bad => Ink::BAD,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Badge(pub(super) Tone, pub(super) String);
+
+impl Badge {
+    pub(super) fn of(verdict: Verdict) -> Self {
+        Self(Tone::of(verdict), verdict.to_string())
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Table {
+    pub(super) columns: Vec<Column>,
+    pub(super) rows: Vec<Vec<Cell>>,
+}
+
+impl Table {
+    /// Drops the columns that hold nothing but dashes, and all rows if only their names are left.
+    pub(super) fn without_empty_columns(mut self) -> Self {
+        for column in (1..self.columns.len()).rev() {
+            if self.rows.iter().all(|row| row[column].text == DASH) {
+                self.columns.remove(column);
+                self.rows
+                    .iter_mut()
+                    .for_each(|row| drop(row.remove(column)));
+            }
+        }
+        self.rows.retain(|row| row.len() > 1);
+        self
+    }
+}
+
+const DASH: &str = "–";
+
+#[derive(Debug)]
+pub(super) enum Column {
+    Words(String),
+    /// Set right, and never wrapped.
+    Figures(String),
+}
+
+impl Column {
+    pub(super) fn words(heading: impl ToString) -> Self {
+        Self::Words(heading.to_string())
+    }
+
+    pub(super) fn figures(heading: impl ToString) -> Self {
+        Self::Figures(heading.to_string())
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Cell {
+    pub(super) text: String,
+    /// A second, smaller line, such as the same time on the wall clock.
+    pub(super) below: Option<String>,
+    /// Makes the last line a badge.
+    pub(super) tone: Option<Tone>,
+    /// The id of a section.
+    pub(super) link: Option<String>,
+}
+
+impl Cell {
+    pub(super) fn new(text: impl ToString) -> Self {
+        Self {
+            text: text.to_string(),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn over(self, below: impl Into<Option<String>>) -> Self {
+        let below = below.into();
+        Self { below, ..self }
+    }
+
+    /// A dash stands for a value that is missing.
+    pub(super) fn or_dash(cell: Option<impl Into<Self>>) -> Self {
+        cell.map_or_else(|| Self::new(DASH), Into::into)
+    }
+}
+
+impl From<String> for Cell {
+    fn from(text: String) -> Self {
+        Self::new(text)
+    }
+}
+
+impl From<Badge> for Cell {
+    fn from(Badge(tone, text): Badge) -> Self {
+        Self {
+            tone: Some(tone),
+            ..Self::new(text)
+        }
+    }
+}
+
+/// `text` without the characters that XML forbids, or that reverse the text around them.
+pub(super) fn clean(text: &str) -> String {
+    let is_unsafe = |letter: char| {
+        letter.is_control()
+            || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    };
+    text.replace(is_unsafe, " ")
+}
+
+/// The same for text whose line breaks stay.
+pub(super) fn clean_lines(text: &str) -> String {
+    Vec::from_iter(text.lines().map(clean)).join("\n")
+}

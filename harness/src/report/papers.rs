@@ -1,0 +1,191 @@
+//! The page of `filch reproduce`.
+
+use super::chart::{Axis, Chart, Drawing, Key, Notation, Pen, Plot, Series, Shape, Style};
+use super::distinct;
+use super::page::{Badge, Block, Cell, Column, Page, Section, Table, Tone};
+use crate::output::files::safe_stem;
+use crate::result::reproduction::{
+    self, Curve, Entry, Exhibit, Grid, Match, Paper, PlotAxis, Reproduction, Source,
+};
+
+pub(super) fn page(reproduction: &Reproduction) -> Page {
+    let papers = &reproduction.papers;
+    let entries = || papers.iter().flat_map(Paper::entries);
+    let badge = |kind| match Match::count(kind, entries()) {
+        0 => None,
+        count => Some(Badge(tone(kind), format!("{kind}: {count}"))),
+    };
+    let sections = papers.iter().map(section);
+    Page {
+        kind: "reproduce",
+        title: "The papers' results, computed afresh".to_owned(),
+        answer: reproduction.answer(),
+        badges: Match::ALL.into_iter().filter_map(badge).collect(),
+        sections: [contents(reproduction)]
+            .into_iter()
+            .chain(sections)
+            .collect(),
+        footer: super::footer([(&*reproduction.version, &reproduction.machine)].into_iter()),
+    }
+}
+
+fn tone(kind: Match) -> Tone {
+    match kind {
+        Match::Matches => Tone::Good,
+        Match::Misprint => Tone::Doubtful,
+        Match::Differs => Tone::Bad,
+    }
+}
+
+fn contents(reproduction: &Reproduction) -> Section {
+    let row = |paper: &Paper| {
+        let name = Cell {
+            link: Some(safe_stem(&paper.key)),
+            ..Cell::new(&paper.authors)
+        };
+        let labels = distinct(paper.exhibits.iter().map(|exhibit| &*exhibit.label));
+        let counts = Match::ALL.map(|kind| Cell::new(kind.count(paper.entries())));
+        [name]
+            .into_iter()
+            .chain(counts)
+            .chain([Cell::new(labels.join(", "))])
+            .collect()
+    };
+    let mut columns = vec![Column::words("paper")];
+    columns.extend(Match::ALL.map(Column::figures));
+    columns.push(Column::words("reproduced"));
+    let rows = reproduction.papers.iter().map(row).collect();
+    Section {
+        id: "overview".to_owned(),
+        title: "Printed values".to_owned(),
+        blocks: vec![
+            Block::Table(Table { columns, rows }),
+            Block::Aside(reproduction::KEY.to_owned()),
+            Block::Code(reproduction.command.clone()),
+        ],
+        ..Section::default()
+    }
+}
+
+fn section(paper: &Paper) -> Section {
+    let mut blocks = vec![Block::Text(format!("“{}”", paper.title))];
+    blocks.extend(paper.exhibits.iter().flat_map(exhibit));
+    if !paper.misprints.is_empty() {
+        blocks.push(Block::Heading("Known misprints in the text".to_owned()));
+        blocks.push(Block::List(paper.misprints.clone()));
+    }
+    Section {
+        id: safe_stem(&paper.key),
+        title: paper.authors.clone(),
+        subject: format!(
+            "After {}, “{}”; computed by filch",
+            paper.authors, paper.title
+        ),
+        blocks,
+        ..Section::default()
+    }
+}
+
+fn exhibit(exhibit: &Exhibit) -> Vec<Block> {
+    let mut blocks = vec![
+        Block::Heading(format!("{}. {}", exhibit.label, exhibit.title)),
+        Block::Text(exhibit.notes.join(" ")),
+    ];
+    blocks.extend(exhibit.grids.iter().map(table));
+    let misprints = exhibit.misprints().into_iter();
+    blocks.extend(misprints.map(|misprint| Block::Aside(format!("Known misprint: {misprint}"))));
+    let curves = exhibit.plots.iter().flat_map(|plot| &plot.curves);
+    let labels = distinct(curves.map(|curve| &*curve.label));
+    let charts = exhibit
+        .plots
+        .iter()
+        .filter_map(|plot| chart(exhibit, plot, &labels));
+    blocks.push(Block::Charts(charts.collect()));
+    blocks
+}
+
+fn table(grid: &Grid) -> Block {
+    let headings = grid.columns.iter().map(Column::figures);
+    let columns = [Column::words(&grid.corner)]
+        .into_iter()
+        .chain(headings)
+        .collect();
+    let rows = grid.rows.iter().map(|row| {
+        let entries =
+            (0..grid.columns.len()).map(|column| row.entries.get(column)?.as_ref().map(cell));
+        [Cell::new(&row.label)]
+            .into_iter()
+            .chain(entries.map(Cell::or_dash))
+            .collect()
+    });
+    Block::Table(Table {
+        columns,
+        rows: rows.collect(),
+    })
+}
+
+fn cell(entry: &Entry) -> Cell {
+    Cell {
+        tone: entry.judged().map(tone),
+        ..Cell::new(entry.ours_in_words()).over(entry.printed_in_words())
+    }
+}
+
+/// `labels` holds those of all the exhibit's curves, whose order gives the colours.
+fn chart(exhibit: &Exhibit, plot: &reproduction::Plot, labels: &[&str]) -> Option<Chart> {
+    let series = |curve: &Curve| {
+        let pen = Pen::nth(
+            labels
+                .iter()
+                .position(|&own| own == curve.label)
+                .unwrap_or(0),
+        );
+        let has_line = (plot.curves.iter())
+            .any(|own| own.label == curve.label && own.source == Source::Solved);
+        let ring = Pen {
+            shape: Shape::Circle,
+            filled: false,
+            ..pen
+        };
+        let (pen, style) = match curve.source {
+            Source::Solved => (pen, Style::Line),
+            Source::Region => (pen, Style::Area),
+            Source::Simulated if has_line => (pen, Style::Points),
+            Source::Simulated => (pen, Style::Joined),
+            Source::Printed => (ring, Style::Points),
+        };
+        Series::new(
+            Key::new(&curve.label, pen, style),
+            curve.points.iter().copied(),
+        )
+    };
+    let meaning = |curve: &Curve| match curve.source {
+        Source::Solved | Source::Region => "Lines are solved.",
+        Source::Simulated => "Points are simulated, and any bars are 95% intervals.",
+        Source::Printed => "Rings are the paper's printed values.",
+    };
+    let mut x = axis(&plot.x);
+    let places = distinct(
+        plot.curves
+            .iter()
+            .flat_map(|own| &own.points)
+            .map(|&(x, _)| x),
+    );
+    if places.iter().all(|place| place.fract() == 0.0) {
+        x = x.written(Notation::Whole);
+    }
+    let drawing = Plot::new(x, axis(&plot.y), plot.curves.iter().map(series).collect());
+    Chart::new(
+        format!("{}: {}", exhibit.label, plot.title),
+        distinct(plot.curves.iter().map(meaning)).join(" "),
+        Drawing::Plot(drawing),
+    )
+}
+
+fn axis(own: &PlotAxis) -> Axis {
+    Axis {
+        log: own.log,
+        ends: own.range.map_or([None; 2], |ends| ends.map(Some)),
+        ..Axis::new(&own.label)
+    }
+}

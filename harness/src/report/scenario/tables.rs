@@ -1,0 +1,167 @@
+//! One scenario's figures and self-checks.
+
+use filch_model::estimate::Percentile;
+use filch_model::{Estimate, Summary};
+
+use super::{percentile, time_cell};
+use crate::report::engine_name;
+use crate::report::page::{Badge, Block, Cell, Column, Table, Tone};
+use crate::result::{Check, Engine, Figure, Metric, Outcome, Run};
+use crate::words;
+
+pub(super) fn figures(outcome: &Outcome) -> Vec<Block> {
+    let mut tables = vec![
+        times(outcome, Metric::Response),
+        rates(outcome),
+        groups(outcome),
+        differences(outcome),
+    ];
+    if outcome.metric() == Metric::DrainTime {
+        tables.insert(0, times(outcome, Metric::DrainTime));
+    }
+    let mut blocks = vec![Block::Heading("Figures".to_owned())];
+    blocks.extend(
+        tables
+            .into_iter()
+            .map(|table| Block::Table(table.without_empty_columns())),
+    );
+    blocks.push(Block::Aside(
+        "Times are in model units, over their wall-clock time; rates are per worker and model unit. ± is a 95% interval."
+            .to_owned(),
+    ));
+    blocks
+}
+
+fn estimates(outcome: &Outcome) -> impl Iterator<Item = (Engine, &Estimate)> {
+    (Engine::ALL.into_iter()).filter_map(|engine| Some((engine, outcome.estimate(engine)?)))
+}
+
+fn table<'a>(
+    corner: impl ToString,
+    headings: impl IntoIterator<Item = &'a str>,
+    rows: impl Iterator<Item = Vec<Cell>>,
+) -> Table {
+    let mut columns = vec![Column::words(corner)];
+    columns.extend(headings.into_iter().map(Column::figures));
+    Table {
+        columns,
+        rows: rows.collect(),
+    }
+}
+
+fn mean_cell(outcome: &Outcome, time: Option<&Summary>) -> Cell {
+    Cell::or_dash(time.map(|time| time_cell(outcome, Figure::mean_of(time))))
+}
+
+fn times(outcome: &Outcome, metric: Metric) -> Table {
+    let rows = estimates(outcome).filter_map(|(engine, estimate)| {
+        let time = metric.within(estimate)?;
+        let mut row = vec![
+            Cell::new(engine_name(engine)).over(estimate.method.clone()),
+            mean_cell(outcome, Some(time)),
+        ];
+        let cell =
+            |which| Cell::or_dash(percentile(time, which).map(|own| time_cell(outcome, own)));
+        row.extend(Percentile::ALL.map(cell));
+        Some(row)
+    });
+    table(metric, ["mean", "p50", "p90", "p99", "p99.9"], rows)
+}
+
+fn rates(outcome: &Outcome) -> Table {
+    let may_reject = outcome.scenario.capacity().is_some();
+    let rows = estimates(outcome).map(|(engine, estimate)| {
+        let settling =
+            (estimate.equilibrium_time).map(|time| time_cell(outcome, Figure::new(time, None)));
+        vec![
+            Cell::new(engine_name(engine)),
+            mean_cell(outcome, estimate.wait.as_ref()),
+            Cell::or_dash(may_reject.then(|| words::percent(estimate.rejected))),
+            Cell::or_dash(estimate.utilisation.map(words::percent)),
+            Cell::or_dash(estimate.probe_rate.map(words::number)),
+            Cell::or_dash(estimate.steal_rate.map(words::number)),
+            Cell::or_dash(settling),
+        ]
+    });
+    let headings = [
+        "mean wait",
+        "rejected",
+        "utilisation",
+        "probe rate",
+        "steal rate",
+        "time to equilibrium",
+    ];
+    table("other figures", headings, rows)
+}
+
+fn groups(outcome: &Outcome) -> Table {
+    let named = outcome
+        .scenario
+        .groups()
+        .iter()
+        .filter(|_| outcome.scenario.has_groups());
+    let rows = named.map(|group| {
+        let means = estimates(outcome).map(|(_, estimate)| {
+            mean_cell(
+                outcome,
+                estimate.groups.get(&group.name).map(|own| &own.response),
+            )
+        });
+        let name = Cell::new(&group.name).over(words::count(group.workers, "worker"));
+        [name].into_iter().chain(means).collect()
+    });
+    table(
+        "mean response by group",
+        estimates(outcome).map(|(engine, _)| engine_name(engine)),
+        rows,
+    )
+}
+
+fn differences(outcome: &Outcome) -> Table {
+    let differences = outcome.comparison.iter().flat_map(|own| &own.differences);
+    let rows = differences.map(|own| {
+        let mut row = vec![Cell::new(own.statistic)];
+        row.extend(
+            [own.expected, own.paired, own.measured]
+                .map(|time| time_cell(outcome, Figure::new(time, None))),
+        );
+        row.extend([
+            words::difference(own.relative).into(),
+            Badge::of(own.verdict).into(),
+        ]);
+        row
+    });
+    table(
+        "against theory",
+        [
+            "expected",
+            "same jobs, simulated",
+            "measured",
+            "difference",
+            "verdict",
+        ],
+        rows,
+    )
+}
+
+pub(super) fn checks(run: &Run) -> [Block; 2] {
+    let row = |check: &Check| {
+        let badge = match check.passed {
+            true => Badge(Tone::Good, "passed".to_owned()),
+            false => Badge(Tone::Bad, "failed".to_owned()),
+        };
+        vec![
+            Cell::new(check.kind),
+            badge.into(),
+            Cell::new(&check.detail).over(check.advice.clone()),
+        ]
+    };
+    let (all, failed) = (run.checks.len(), run.failed_checks().count());
+    [
+        Block::Heading(format!("Self-checks: {} of {all} passed", all - failed)),
+        Block::Table(Table {
+            columns: ["check", "result", "finding"].map(Column::words).into(),
+            rows: run.checks.iter().map(row).collect(),
+        }),
+    ]
+}

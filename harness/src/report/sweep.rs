@@ -1,0 +1,304 @@
+//! A sweep: predicted curves with the measured points on them.
+
+use filch_model::estimate::Percentile;
+use filch_model::scenario::parse_duration;
+
+use super::chart::{Axis, Band, Chart, Drawing, Key, Notation, Pen, Plot, Row, Series, Style};
+use super::overview::{self, common_clock, measured_mean, metric_words};
+use super::page::{Block, Rank, Section};
+use super::scenario::{self, mean_of};
+use super::{engine_name, grouped};
+use crate::result::{Engine, Figure, Outcome, Point, Statistic, Sweep};
+
+/// The most curves that get charts of their own, for each key that they run along.
+const MOST_CURVES: usize = 24;
+
+pub(super) fn sections(sweep: &Sweep) -> Vec<Section> {
+    let labelled = (sweep.points.iter()).map(|point| (setting(sweep, point, None), &point.result));
+    let entries = overview::entries(labelled);
+    let section = |id: &str, title: String, blocks| Section {
+        id: id.to_owned(),
+        title,
+        subject: sweep.name.clone(),
+        blocks,
+        ..Section::default()
+    };
+    let mut sections: Vec<_> = (abscissas(sweep).iter())
+        .map(|x| {
+            let key = short(&sweep.axes[x.index].key);
+            let id = format!("by-{}", crate::output::files::safe_stem(key));
+            section(&id, format!("Against {key}"), x.blocks(sweep))
+        })
+        .collect();
+    let mut blocks = Vec::new();
+    if sections.is_empty() {
+        let row = |label: &String| Row {
+            heading: None,
+            label: label.clone(),
+        };
+        let rows = entries
+            .iter()
+            .map(|entry| (row(&entry.label), entry.outcome));
+        blocks.push(Block::Charts(
+            overview::comparison(rows).into_iter().collect(),
+        ));
+    }
+    blocks.extend(overview::tabulate("point", &entries, &sweep.command));
+    sections.push(section("overview", "All points".to_owned(), blocks));
+    sections.extend(overview::details(&entries, Rank::Folded));
+    sections
+}
+
+fn short(key: &str) -> &str {
+    key.strip_prefix("policy.").unwrap_or(key)
+}
+
+/// A point's values on all axes but one, as `load = 0.7, kind = none`.
+fn setting(sweep: &Sweep, point: &Point, except: Option<usize>) -> String {
+    let pairs = sweep.axes.iter().zip(&point.values).enumerate();
+    let pairs = pairs.filter(|&(index, _)| Some(index) != except);
+    Vec::from_iter(pairs.map(|(_, (axis, value))| format!("{} = {value}", short(&axis.key))))
+        .join(", ")
+}
+
+/// A key of the sweep whose values are quantities, so that curves can run along it.
+struct Abscissa {
+    index: usize,
+    axis: Axis,
+}
+
+/// A number, or a wall-clock time in microseconds.
+fn quantity(text: &str) -> Option<f64> {
+    let number = text.trim().parse().ok().filter(|own: &f64| own.is_finite());
+    number.or_else(|| Some(parse_duration(text)?.as_secs_f64() * 1e6))
+}
+
+/// The key with the most values, and any other with three or more.
+fn abscissas(sweep: &Sweep) -> Vec<Abscissa> {
+    let abscissa = |(index, own): (usize, &crate::result::Axis)| {
+        let present = super::distinct(sweep.points.iter().map(|point| &point.values[index]));
+        let mut values: Vec<f64> = present
+            .iter()
+            .map(|text| quantity(text))
+            .collect::<Option<_>>()?;
+        values.sort_by(f64::total_cmp);
+        let label = match short(&own.key) {
+            "run.seed" => return None,
+            "load" => "load per worker".to_owned(),
+            "workers" => "number of workers".to_owned(),
+            key if present.first()?.trim().parse::<f64>().is_err() => format!("{key} (µs)"),
+            key if key.ends_with("rate") || key.ends_with("budget") => {
+                format!("{key} (per model unit)")
+            }
+            key => key.to_owned(),
+        };
+        let mut axis = Axis::new(label);
+        if own.key != "load" {
+            axis = axis.log_if_wide(values.iter().copied());
+        }
+        if values.iter().all(|value| value.fract() == 0.0) {
+            axis = axis.written(Notation::Whole);
+        }
+        axis.preferred = values;
+        Some(Abscissa { index, axis })
+    };
+    let mut all: Vec<_> = sweep.axes.iter().enumerate().filter_map(abscissa).collect();
+    let count = |x: &Abscissa| x.axis.preferred.len();
+    all.sort_by_key(|x| std::cmp::Reverse(count(x)));
+    let enough = |(rank, x): &(usize, Abscissa)| count(x) >= if *rank == 0 { 2 } else { 3 };
+    all.into_iter()
+        .enumerate()
+        .filter(enough)
+        .map(|(_, x)| x)
+        .collect()
+}
+
+/// The points that differ only along the abscissa, in its order.
+struct Curve<'a> {
+    label: String,
+    points: Vec<(f64, &'a Outcome)>,
+}
+
+impl Curve<'_> {
+    fn series(&self, key: Key, of: impl Fn(&Outcome) -> Option<Figure>) -> Series {
+        let points = self.points.iter();
+        Series::new(
+            key,
+            points.filter_map(|&(x, outcome)| Some((x, of(outcome)?))),
+        )
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Ordinate {
+    Mean,
+    P99,
+}
+
+impl Ordinate {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Mean => "mean",
+            Self::P99 => "p99",
+        }
+    }
+
+    fn of(self, outcome: &Outcome, engine: Engine) -> Option<Figure> {
+        match (self, engine) {
+            (Self::Mean, Engine::Measured) => measured_mean(outcome).map(|(_, mean)| mean),
+            (Self::Mean, _) => mean_of(outcome, engine),
+            (Self::P99, _) => {
+                let judged = scenario::difference(outcome, Statistic::P99)
+                    .filter(|_| engine == Engine::Measured);
+                let own =
+                    || scenario::percentile(scenario::summary(outcome, engine)?, Percentile::P99);
+                judged.map(|own| own.adjusted()).or_else(own)
+            }
+        }
+    }
+
+    /// The value for the outcome's number of workers, or else the limit.
+    fn predicted(self, outcome: &Outcome) -> Option<Figure> {
+        let yardstick = outcome.yardstick().map(|(engine, _)| engine);
+        let mut engines = yardstick
+            .into_iter()
+            .chain([Engine::Simulated, Engine::Limit]);
+        engines.find_map(|engine| self.of(outcome, engine))
+    }
+}
+
+const POINTS: &str =
+    "Points are measured, with the luck of the sample taken out; bars are 95% intervals.";
+
+impl Abscissa {
+    fn blocks(&self, sweep: &Sweep) -> Vec<Block> {
+        let pairs = sweep.points.iter().filter_map(|point| {
+            let x = quantity(&point.values[self.index])?;
+            Some((setting(sweep, point, Some(self.index)), (x, &point.result)))
+        });
+        let curve = |(label, mut points): (String, Vec<(f64, _)>)| {
+            points.sort_by(|a, b| a.0.total_cmp(&b.0));
+            Curve { label, points }
+        };
+        let curves: Vec<_> = grouped(pairs).into_iter().map(curve).collect();
+        let shown = &curves[..curves.len().min(MOST_CURVES)];
+        let ordinates = [Ordinate::Mean, Ordinate::P99];
+        let mut charts = Vec::new();
+        if let [only] = shown {
+            charts.extend(ordinates.map(|y| self.against_theory(only, y)));
+            charts.push(self.differences(shown));
+        } else {
+            for together in shown.chunks(Pen::COLOURS) {
+                charts.extend(ordinates.map(|y| self.side_by_side(together, y)));
+                charts.push(self.differences(together));
+            }
+            charts.extend(
+                shown
+                    .iter()
+                    .map(|own| self.against_theory(own, Ordinate::Mean)),
+            );
+        }
+        let mut blocks = vec![Block::Charts(charts.into_iter().flatten().collect())];
+        if shown.len() < curves.len() {
+            let all = curves.len();
+            blocks.push(Block::Aside(format!(
+                "These are the first {MOST_CURVES} of {all} curves; the table has every point."
+            )));
+        }
+        blocks
+    }
+
+    fn chart(
+        &self,
+        curves: &[Curve],
+        y: Ordinate,
+        aspect: &str,
+        caption: String,
+        series: Vec<Series>,
+    ) -> Option<Chart> {
+        let outcomes = || {
+            curves
+                .iter()
+                .flat_map(|own| &own.points)
+                .map(|&(_, outcome)| outcome)
+        };
+        let what = format!("{} {}", y.name(), metric_words(outcomes()));
+        let values = series
+            .iter()
+            .flat_map(|own| &own.points)
+            .map(|(_, y)| y.value);
+        let axis = Axis::time(&what, common_clock(outcomes())).log_if_wide(values);
+        let low = (!axis.log).then_some(0.0);
+        let plot = Plot::new(self.axis.clone(), axis.between(low, None), series);
+        let title = match aspect {
+            "" => format!("The {what}"),
+            _ => format!("The {what}: {aspect}"),
+        };
+        Chart::new(title, caption, Drawing::Plot(plot))
+    }
+
+    /// One curve, by every engine.
+    fn against_theory(&self, curve: &Curve, y: Ordinate) -> Option<Chart> {
+        let engines = [
+            Engine::Limit,
+            Engine::Finite,
+            Engine::Simulated,
+            Engine::Measured,
+        ];
+        let series = engines.map(|engine| {
+            let style = if engine == Engine::Measured {
+                Style::Points
+            } else {
+                Style::Line
+            };
+            let key = Key::new(engine_name(engine), Pen::of(engine), style);
+            curve.series(key, |outcome| y.of(outcome, engine))
+        });
+        let caption = format!("Lines join the predictions at the swept values. {POINTS}");
+        self.chart(
+            std::slice::from_ref(curve),
+            y,
+            &curve.label,
+            caption,
+            series.into(),
+        )
+    }
+
+    fn side_by_side(&self, curves: &[Curve], y: Ordinate) -> Option<Chart> {
+        let series = curves.iter().enumerate().flat_map(|(index, curve)| {
+            let key = |style| Key::new(&curve.label, Pen::nth(index), style);
+            [
+                curve.series(key(Style::Line), |outcome| y.predicted(outcome)),
+                curve.series(key(Style::Points), |outcome| {
+                    y.of(outcome, Engine::Measured)
+                }),
+            ]
+        });
+        let caption = format!("Lines join the predictions for this number of workers. {POINTS}");
+        self.chart(curves, y, "", caption, series.collect())
+    }
+
+    fn differences(&self, curves: &[Curve]) -> Option<Chart> {
+        let series = curves.iter().enumerate().map(|(index, curve)| {
+            let key = match curve.label.as_str() {
+                "" => Key::new("measured", Pen::of(Engine::Measured), Style::Joined),
+                label => Key::new(label, Pen::nth(index), Style::Joined),
+            };
+            curve.series(key, |outcome| {
+                Some(scenario::difference(outcome, Statistic::Mean)?.relative)
+            })
+        });
+        let y = Axis::new("difference of the mean").written(Notation::Percent);
+        let mut plot = Plot::new(self.axis.clone(), y, series.collect());
+        let outcomes = curves
+            .iter()
+            .flat_map(|own| &own.points)
+            .map(|&(_, outcome)| outcome);
+        plot.band = overview::tolerance(outcomes).map(|(key, ends)| Band::Level(key, ends));
+        Chart::new(
+            "Difference from theory",
+            "The measured mean against a simulation of the very same jobs. Bars are 95% intervals.",
+            Drawing::Plot(plot),
+        )
+    }
+}
