@@ -1,1 +1,11 @@
-//! The work that the benchmarks time, written once for each contestant.
+//! The same work on filch and its peers. `benches/ratios.rs` runs the contestants in turn and
+//! prints a table; `benches/pool.rs` hands them to criterion.
+
+mod contest;
+mod contests;
+mod forking;
+mod pools;
+mod recursions;
+
+pub use contest::{Contest, Entrant, Summary};
+pub use contests::{CONTESTS, Setup};

@@ -1,0 +1,45 @@
+//! The list of contests.
+
+mod joins;
+mod latency;
+mod spawns;
+
+use crate::Contest;
+use crate::recursions::{Fib, Leaves, MatrixProduct, Queens, Quicksort, Tree};
+
+/// Builds a contest's pools and data.
+pub type Setup = fn() -> Contest;
+
+/// Every contest, by name.
+pub const CONTESTS: &[(&str, Setup)] = &[
+    ("fib", || joins::contest(Fib(34).joins(), Fib(34))),
+    ("tree sum", || joins::tree_sum(Tree::with_levels(22))),
+    ("small tree sum", || joins::tree_sum(Tree::with_levels(14))),
+    ("n-queens", || joins::contest(1, Queens)),
+    ("quicksort", || joins::contest(1, Quicksort::of(1 << 20))),
+    ("matrix product", || joins::contest(1, MatrixProduct::new())),
+    ("lopsided tree", || {
+        joins::contest(1, Leaves::new(500_000, 20, 20))
+    }),
+    ("long leaves", || {
+        joins::contest(1, Leaves::new(4, 4_000_000, 2))
+    }),
+    ("scoped spawn", spawns::scoped),
+    ("skynet", spawns::skynet),
+    ("outside spawn, 1 submitter", || spawns::from_outside(1)),
+    ("outside spawn, 4 submitters", || spawns::from_outside(4)),
+    ("job with 8 children", spawns::families),
+    ("wake-up", latency::wake_up),
+    ("CPU at 1 task/ms", latency::trickle),
+    ("histograms, 10 µs jobs", spawns::histograms),
+    ("threads: fib", || {
+        joins::by_threads(Fib(34).joins(), Fib(34))
+    }),
+    ("threads: skynet", spawns::skynet_by_threads),
+    ("threads: outside spawn", spawns::from_outside_by_threads),
+    ("tasks: scoped spawn", spawns::scoped_by_count),
+    ("tasks: outside spawn", spawns::from_outside_by_count),
+];
+
+/// The pool sizes over which the cost of a task should stay flat.
+const THREADS: [usize; 4] = [2, 4, 16, 64];
