@@ -53,7 +53,7 @@ impl Batch {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn record(&mut self, group: usize, due: f64, outcome: Outcome) {
         let record = &mut self.groups[group];
         match outcome {

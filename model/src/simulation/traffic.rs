@@ -6,9 +6,9 @@ use rand::Rng;
 use super::Outcome;
 use super::batch::Batch;
 use super::engine::{Arrival, Client};
-use crate::Scenario;
-use crate::workload::sampler::{Choice, JobSampler, Purpose, stream};
+use crate::workload::sampler::{Choice, JobSampler, Purpose, Random, stream};
 use crate::workload::{Origin, Poisson};
+use crate::{Distribution, Scenario};
 
 /// What all runs of a scenario share.
 pub(super) struct Model<'a> {
@@ -16,6 +16,7 @@ pub(super) struct Model<'a> {
     sampler: JobSampler,
     /// The group that a job from outside arrives at.
     arrival_group: Choice,
+    labour: u64,
 }
 
 impl<'a> Model<'a> {
@@ -24,7 +25,16 @@ impl<'a> Model<'a> {
             .groups()
             .iter()
             .map(|group| group.arrival_rate * group.workers as f64);
+        let draws = |sizes: &Distribution| match sizes {
+            Distribution::Phase(phases) => phases.mean_visits(),
+            _ => 1.0,
+        };
+        let (jobs, groups) = (scenario.jobs(), scenario.groups().iter());
+        let parent_draws = groups
+            .map(|group| draws(&group.service))
+            .fold(0.0, f64::max);
         Self {
+            labour: (parent_draws + jobs.mean_children() * draws(&jobs.child_service)) as u64 / 8,
             scenario,
             sampler: JobSampler::new(scenario),
             arrival_group: Choice::new(rates.collect()),
@@ -37,6 +47,10 @@ pub(super) struct Traffic<'a> {
     model: &'a Model<'a>,
     initial_left: usize,
     outside: Poisson,
+    /// The groups and workers of the next jobs from outside, last first, drawn ahead in blocks.
+    targets: Vec<(u32, u32)>,
+    are_targets_new: bool,
+    places: Random,
     spawned: Poisson,
     /// Where outcomes are recorded, if anywhere.
     pub batch: Option<Batch>,
@@ -57,6 +71,9 @@ impl<'a> Traffic<'a> {
             model,
             initial_left: initial * scenario.workers(),
             outside: process(scenario.arrival_rate(), Purpose::Gaps, Purpose::Sizes),
+            targets: Vec::new(),
+            are_targets_new: false,
+            places: stream(seed, Purpose::Places),
             spawned: process(
                 scenario.jobs().spawn_rate,
                 Purpose::SpawnGaps,
@@ -64,6 +81,21 @@ impl<'a> Traffic<'a> {
             ),
             batch: None,
         }
+    }
+
+    /// Draws a block of targets, and takes the first.
+    fn draw_targets(&mut self) -> (u32, u32) {
+        const BLOCK: usize = 32;
+        let (model, mut random) = (self.model, self.places.clone());
+        let groups = model.scenario.groups();
+        self.targets.resize(BLOCK, (0, 0));
+        for target in &mut self.targets {
+            let index = model.arrival_group.draw(&mut random);
+            let offset = (|| random.next_u64()).below(groups[index].workers);
+            *target = (index as u32, (groups[index].first_worker + offset) as u32);
+        }
+        (self.places, self.are_targets_new) = (random, true);
+        self.targets.swap_remove(BLOCK - 1)
     }
 }
 
@@ -92,11 +124,13 @@ impl Client for Traffic<'_> {
                 &mut self.outside.marks,
             )
         } else if self.outside.due <= self.spawned.due {
-            let random = self.outside.step();
-            let index = self.model.arrival_group.draw(random);
-            let group = &scenario.groups()[index];
-            let worker = group.first_worker + (|| random.next_u64()).below(group.workers);
-            (Origin::Outside, index, worker, random)
+            let (group, worker) = self.targets.pop().unwrap_or_else(|| self.draw_targets());
+            (
+                Origin::Outside,
+                group as usize,
+                worker as usize,
+                self.outside.step(),
+            )
         } else {
             let random = self.spawned.step();
             let worker = (|| random.next_u64()).below(scenario.workers());
@@ -111,6 +145,17 @@ impl Client for Traffic<'_> {
     }
 
     #[inline]
+    fn new_targets(&mut self) -> Option<impl Iterator<Item = usize> + Clone> {
+        let workers = self.targets.iter().map(|&(_, worker)| worker as usize);
+        std::mem::take(&mut self.are_targets_new).then_some(workers)
+    }
+
+    #[inline]
+    fn labour(&self) -> u64 {
+        self.model.labour
+    }
+
+    #[inline(always)]
     fn report(&mut self, group: u32, due: f64, outcome: Outcome) {
         if let Some(batch) = &mut self.batch {
             batch.record(group as usize, due, outcome);

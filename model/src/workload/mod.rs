@@ -7,7 +7,7 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use crate::Scenario;
-use sampler::{JobSampler, Purpose, Random, gap, split, stream};
+use sampler::{JobSampler, Purpose, Random, exponential, gap, split, stream};
 
 /// One job with all its sizes. Times are in model units, and sizes are times at speed 1.
 #[derive(Clone, Debug, PartialEq)]
@@ -178,7 +178,7 @@ impl Iterator for WorkerJobs {
 pub(crate) struct Poisson {
     pub due: f64,
     pub marks: Random,
-    rate: f64,
+    mean_gap: f64,
     gaps: Random,
 }
 
@@ -187,7 +187,7 @@ impl Poisson {
         Self {
             due: gap(rate, &mut gaps),
             marks,
-            rate,
+            mean_gap: rate.recip(),
             gaps,
         }
     }
@@ -195,7 +195,7 @@ impl Poisson {
     /// Moves on to the next event.
     #[inline]
     pub(crate) fn step(&mut self) -> &mut Random {
-        self.due += gap(self.rate, &mut self.gaps);
+        self.due += self.mean_gap * exponential(&mut self.gaps);
         &mut self.marks
     }
 }

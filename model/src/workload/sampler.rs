@@ -18,6 +18,7 @@ pub(crate) enum Purpose {
     SpawnGaps,
     SpawnSizes,
     Policy,
+    Places,
 }
 
 /// The seed of one of many independent parts of what `seed` seeds.
@@ -31,9 +32,9 @@ pub(crate) fn stream(seed: u64, purpose: Purpose) -> Random {
 }
 
 /// An exponential draw with mean 1.
-#[inline]
+#[inline(always)]
 pub(crate) fn exponential(random: &mut Random) -> f64 {
-    random.sample(Exp1)
+    rand_distr::Distribution::sample(&Exp1, random)
 }
 
 /// The time to the next event of a Poisson process, infinite at rate 0.
@@ -147,8 +148,15 @@ impl Sampler {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn draw(&self, random: &mut Random) -> f64 {
+        match self {
+            Self::Exp(mean) => mean * exponential(random),
+            _ => self.draw_any(random),
+        }
+    }
+
+    fn draw_any(&self, random: &mut Random) -> f64 {
         match self {
             Self::Exp(mean) => mean * exponential(random),
             Self::Const(size) => *size,

@@ -4,38 +4,40 @@ use std::ops::Range;
 
 pub(super) struct Loads {
     of_worker: Vec<u32>,
-    levels: Vec<Level>,
-    total: usize,
-    ranking: Option<Ranking>,
+    /// The workers whose load is above 0, 1, 2, ….
+    above: Vec<Level>,
+    /// When the times were last taken.
+    since: f64,
+    /// The workers sorted by load, which finds a random worker in any range of loads at once. It
+    /// does not tell apart the loads from `highest_rank` up.
+    ranked: Vec<u32>,
+    rank_of: Vec<u32>,
+    highest_rank: usize,
+    /// Whether each worker awaits a transfer. Empty if transfers take no time.
+    awaits: Vec<bool>,
+    /// How many do at load 0, at load 1, and above.
+    awaiting: [usize; 3],
 }
 
 #[derive(Clone, Copy, Default)]
 struct Level {
     workers: usize,
-    /// The times at which workers left this load, minus the times at which they reached it.
+    /// The times at which workers left this level, minus the times at which they entered it.
     time: f64,
 }
 
-/// The workers sorted by load. It finds a random worker in any range of loads at once.
-struct Ranking {
-    workers: Vec<u32>,
-    rank_of: Vec<u32>,
-    /// The number of workers whose load is at most 0, 1, 2, …; beyond its end, all.
-    at_most: Vec<u32>,
-}
-
 impl Loads {
-    pub(super) fn new(workers: usize, is_ranked: bool) -> Self {
-        let indices = || (0..workers as u32).collect();
+    pub(super) fn new(workers: usize, highest_rank: usize, has_delay: bool) -> Self {
+        let indices = || (0..if highest_rank > 0 { workers as u32 } else { 0 }).collect();
         Self {
             of_worker: vec![0; workers],
-            levels: vec![Level { workers, time: 0.0 }, Level::default()],
-            total: 0,
-            ranking: is_ranked.then(|| Ranking {
-                workers: indices(),
-                rank_of: indices(),
-                at_most: Vec::new(),
-            }),
+            above: vec![Level::default(); 2],
+            since: 0.0,
+            ranked: indices(),
+            rank_of: indices(),
+            highest_rank,
+            awaits: vec![false; if has_delay { workers } else { 0 }],
+            awaiting: [0; 3],
         }
     }
 
@@ -45,84 +47,123 @@ impl Loads {
     }
 
     pub(super) fn total(&self) -> usize {
-        self.total
+        let counts = self.above.iter().map(|level| level.workers);
+        counts.take_while(|&count| count > 0).sum()
     }
 
+    #[inline]
     pub(super) fn idle(&self) -> usize {
-        self.levels[0].workers
+        self.below(1)
     }
 
     /// The number of workers where something waits.
+    #[inline]
     pub(super) fn backlogged(&self) -> usize {
-        self.of_worker.len() - self.levels[0].workers - self.levels[1].workers
+        self.above[1].workers
+    }
+
+    /// The idle and the backlogged workers that await no transfer, and so may probe.
+    #[inline]
+    pub(super) fn probers(&self) -> (usize, usize) {
+        (
+            self.idle() - self.awaiting[0],
+            self.backlogged() - self.awaiting[2],
+        )
     }
 
     #[inline]
-    pub(super) fn change(&mut self, worker: usize, by: isize, now: f64) {
-        let old = self.of(worker);
-        let new = old.wrapping_add_signed(by);
-        self.of_worker[worker] = new as u32;
-        self.total = self.total.wrapping_add_signed(by);
-        if new >= self.levels.len() {
-            self.levels.resize(new + 1, Level::default());
-        }
-        self.levels[old].workers -= 1;
-        self.levels[old].time += now;
-        self.levels[new].workers += 1;
-        self.levels[new].time -= now;
-        if let Some(ranking) = &mut self.ranking {
-            ranking.shift(worker, old, new);
-        }
+    pub(super) fn awaits(&self, worker: usize) -> bool {
+        self.awaits.get(worker) == Some(&true)
     }
 
-    /// The workers whose load is in `loads`. The loads must be ranked.
+    pub(super) fn set_awaiting(&mut self, worker: usize, awaits: bool) {
+        let level = self.of(worker).min(2);
+        self.awaiting[level] += usize::from(awaits);
+        self.awaiting[level] -= usize::from(self.awaits[worker]);
+        self.awaits[worker] = awaits;
+    }
+
+    /// Adds 1 to the load of `worker`, and returns what it was.
+    #[inline(always)]
+    pub(super) fn raise(&mut self, worker: usize, now: f64) -> usize {
+        let old = self.of(worker);
+        self.of_worker[worker] += 1;
+        let level = match self.above.get_mut(old) {
+            Some(level) => level,
+            None => self.new_level(),
+        };
+        level.workers += 1;
+        level.time -= now;
+        if old < self.highest_rank {
+            let rank = self.ranked.len() - self.above[old].workers;
+            self.place(worker, rank);
+        }
+        if self.awaits(worker) {
+            self.move_awaiting(old, old + 1);
+        }
+        old
+    }
+
+    /// Takes 1 from the load of `worker`, and returns what is left.
+    #[inline(always)]
+    pub(super) fn lower(&mut self, worker: usize, now: f64) -> usize {
+        self.of_worker[worker] -= 1;
+        let new = self.of(worker);
+        let level = &mut self.above[new];
+        level.workers -= 1;
+        level.time += now;
+        if new < self.highest_rank {
+            let rank = self.ranked.len() - level.workers - 1;
+            self.place(worker, rank);
+        }
+        if self.awaits(worker) {
+            self.move_awaiting(new + 1, new);
+        }
+        new
+    }
+
+    /// The workers whose load is in `loads`. The ranking must tell its ends apart.
     #[inline]
     pub(super) fn within(&self, loads: Range<usize>) -> &[u32] {
-        let ranking = self.ranking.as_ref().expect("this policy ranks the loads");
-        let below = |load: usize| match load.checked_sub(1) {
-            None => 0,
-            Some(most) => ranking
-                .at_most
-                .get(most)
-                .map_or(ranking.workers.len(), |&count| count as usize),
-        };
-        &ranking.workers[below(loads.start)..below(loads.end)]
+        &self.ranked[self.below(loads.start)..self.below(loads.end)]
     }
 
     /// The time that workers have spent at each load since the last call.
     pub(super) fn take_times(&mut self, now: f64) -> Vec<f64> {
-        let take = |level: &mut Level| {
+        let since = std::mem::replace(&mut self.since, now);
+        let mut at_least = self.of_worker.len() as f64 * (now - since);
+        let above = self.above.iter_mut().map(|level| {
             let still_here = level.workers as f64 * now;
-            (std::mem::replace(&mut level.time, -still_here) + still_here).max(0.0)
-        };
-        self.levels.iter_mut().map(take).collect()
-    }
-}
-
-impl Ranking {
-    /// Moves `worker` across one boundary between loads at a time.
-    #[inline]
-    fn shift(&mut self, worker: usize, old: usize, new: usize) {
-        if new > self.at_most.len() {
-            self.at_most.resize(new, self.workers.len() as u32);
-        }
-        for load in old..new {
-            self.at_most[load] -= 1;
-            self.place(worker, self.at_most[load]);
-        }
-        for load in (new..old).rev() {
-            self.place(worker, self.at_most[load]);
-            self.at_most[load] += 1;
-        }
+            std::mem::replace(&mut level.time, -still_here) + still_here
+        });
+        let exactly = |above: f64| (std::mem::replace(&mut at_least, above) - above).max(0.0);
+        above.chain([0.0]).map(exactly).collect()
     }
 
+    /// The number of workers whose load is below `load`.
     #[inline]
-    fn place(&mut self, worker: usize, rank: u32) {
-        let vacated = std::mem::replace(&mut self.rank_of[worker], rank);
-        let displaced = std::mem::replace(&mut self.workers[rank as usize], worker as u32);
-        if vacated != rank {
-            self.workers[vacated as usize] = displaced;
-            self.rank_of[displaced as usize] = vacated;
-        }
+    fn below(&self, load: usize) -> usize {
+        load.checked_sub(1).map_or(0, |most| {
+            self.of_worker.len() - self.above.get(most).map_or(0, |level| level.workers)
+        })
+    }
+
+    #[cold]
+    fn new_level(&mut self) -> &mut Level {
+        self.above.push_mut(Level::default())
+    }
+
+    fn move_awaiting(&mut self, from: usize, to: usize) {
+        self.awaiting[from.min(2)] -= 1;
+        self.awaiting[to.min(2)] += 1;
+    }
+
+    /// Swaps `worker` with whoever holds `rank`.
+    #[inline]
+    fn place(&mut self, worker: usize, rank: usize) {
+        let vacated = std::mem::replace(&mut self.rank_of[worker], rank as u32);
+        let displaced = std::mem::replace(&mut self.ranked[rank], worker as u32);
+        self.ranked[vacated as usize] = displaced;
+        self.rank_of[displaced as usize] = vacated;
     }
 }

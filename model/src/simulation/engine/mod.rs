@@ -27,6 +27,14 @@ pub(super) trait Client {
     /// That job. The sizes of its children are appended to `children`.
     fn take_job(&mut self, children: &mut Vec<f64>) -> Arrival;
     fn report(&mut self, tag: u32, due: f64, outcome: Outcome);
+    /// Where the next jobs will arrive, if that has become known since the last call.
+    fn new_targets(&mut self) -> Option<impl Iterator<Item = usize> + Clone> {
+        None::<std::iter::Empty<usize>>
+    }
+    /// How many further events the drawing of a job counts as.
+    fn labour(&self) -> u64 {
+        0
+    }
 }
 
 pub(super) struct Arrival {
@@ -107,12 +115,13 @@ pub(super) struct Engine<'a> {
     capacity: usize,
     is_static: bool,
     now: f64,
+    /// Long searches and large transfers count as several, so that a limit bounds the time taken.
     events: u64,
     workers: Vec<Worker>,
     children: Vec<VecDeque<Task>>,
     /// What is on its way to each worker. Empty if transfers take no time.
     transit: Vec<Vec<Task>>,
-    tasks_in_transit: usize,
+    transfer_delay: f64,
     /// Empty if every worker has speed 1.
     slowness: Vec<f64>,
     loads: Loads,
@@ -120,9 +129,8 @@ pub(super) struct Engine<'a> {
     agenda: Agenda,
     timers: Timers,
     families: Slab<Family>,
-    /// Buffers that are empty between events.
+    /// Empty between events.
     new_children: Vec<f64>,
-    loot: Vec<Task>,
     dice: PolicyDice,
     probes: f64,
     steals: u64,
@@ -131,14 +139,25 @@ pub(super) struct Engine<'a> {
 impl<'a> Engine<'a> {
     pub(super) fn new(scenario: &'a Scenario, seed: u64) -> Self {
         let (policy, workers) = (scenario.policy(), scenario.workers());
-        let has_delay = matches!(policy, Policy::Probe(probe) if !probe.transfer_delay.is_zero());
+        let transfer_delay = match policy {
+            Policy::Probe(probe) => probe.transfer_delay.as_secs_f64(),
+            _ => 0.0,
+        };
+        let has_delay = transfer_delay > 0.0;
         let transits = if has_delay { workers } else { 0 };
         let timers = Timers::new(policy);
-        let is_ranked = timers.needs_ranking()
-            || matches!(
-                policy,
-                Policy::Greedy(_) | Policy::Neighbours(Topology::Complete)
-            );
+        let highest_rank = match policy {
+            Policy::Probe(probe) if timers.is_used => probe.threshold,
+            Policy::Greedy(_) => moves::BACKLOGGED.start,
+            Policy::Neighbours(Topology::Complete) => usize::MAX,
+            _ => 0,
+        };
+        let busy_share = match scenario.is_static() {
+            true => 1.0,
+            false => scenario.utilisation().min(1.0),
+        };
+        let tasks_per_job = 1.0 + scenario.jobs().mean_children();
+        let mean_task = scenario.mean_work() / scenario.mean_speed() / tasks_per_job;
         let mut slowness = Vec::new();
         if scenario.groups().iter().any(|group| group.speed != 1.0) {
             scenario
@@ -155,14 +174,13 @@ impl<'a> Engine<'a> {
             workers: (0..workers).map(|_| Worker::default()).collect(),
             children: vec![VecDeque::new(); workers],
             transit: vec![Vec::new(); transits],
-            tasks_in_transit: 0,
+            transfer_delay,
             slowness,
-            loads: Loads::new(workers, is_ranked),
-            agenda: Agenda::new(workers + transits),
+            loads: Loads::new(workers, highest_rank, has_delay),
+            agenda: Agenda::new(workers as f64 * busy_share, mean_task),
             timers,
             families: Slab::default(),
             new_children: Vec::new(),
-            loot: Vec::new(),
             dice: PolicyDice(stream(seed, Purpose::Policy)),
             probes: 0.0,
             steals: 0,
@@ -200,7 +218,6 @@ impl<'a> Engine<'a> {
     pub(super) fn next_event(&self, client: &impl Client) -> f64 {
         self.agenda
             .first()
-            .0
             .min(client.next_due())
             .min(self.timers.next)
     }
@@ -209,7 +226,7 @@ impl<'a> Engine<'a> {
     pub(super) fn advance(&mut self, client: &mut impl Client, until: f64, events: u64) -> Stop {
         let last_event = self.events.saturating_add(events);
         while self.events < last_event {
-            let ((end, slot), due) = (self.agenda.first(), client.next_due());
+            let (end, due) = (self.agenda.first(), client.next_due());
             let next = if due < end { due } else { end };
             if end == f64::INFINITY && (due == f64::INFINITY || (self.is_static && due > 0.0)) {
                 return Stop::Drained;
@@ -225,8 +242,15 @@ impl<'a> Engine<'a> {
             } else if due <= end {
                 self.now = if due > self.now { due } else { self.now };
                 self.arrive(client, due);
+                if let Some(targets) = client.new_targets() {
+                    prefetch(&self.workers, &self.loads, targets, VecDeque::back);
+                }
             } else {
                 self.now = end;
+                let slot = self.agenda.pop();
+                if let Some(slots) = self.agenda.new_day() {
+                    prefetch(&self.workers, &self.loads, slots, VecDeque::front);
+                }
                 match slot.checked_sub(self.workers.len()) {
                     None => self.complete(client, slot),
                     Some(thief) => self.land(thief),
@@ -245,6 +269,7 @@ impl<'a> Engine<'a> {
             size,
             tag,
         } = client.take_job(&mut self.new_children);
+        self.events += client.labour();
         let refusal = if origin == Origin::Spawned && self.loads.of(worker) == 0 {
             Some(Outcome::NeverArrived)
         } else {
@@ -265,10 +290,19 @@ impl<'a> Engine<'a> {
             std::mem::swap(&mut self.families[family].children, &mut self.new_children);
             task.role = Role::Parent(family);
         }
-        if origin == Origin::Initial {
-            self.accept(worker, task);
-        } else {
-            self.route(worker, task);
+        let receiver = match origin {
+            Origin::Initial => worker,
+            _ => self.route(worker),
+        };
+        if receiver != worker && !self.transit.is_empty() {
+            self.transit[receiver].push(task);
+            return self.dispatch(receiver);
+        }
+        self.steals += u64::from(receiver != worker);
+        self.accept(receiver, task);
+        // Thieves wait until every worker has its initial jobs.
+        if origin != Origin::Initial || client.next_due() > 0.0 {
+            self.employ_the_idle();
         }
     }
 
@@ -292,13 +326,8 @@ impl<'a> Engine<'a> {
                 },
             );
         }
-        self.loads.change(worker, -1, self.now);
-        let left = self.loads.of(worker);
-        self.start_next(worker);
-        self.after_completion(worker, left);
-        if self.workers[worker].running.is_none() {
-            self.agenda.set(worker, f64::INFINITY);
-        }
+        let left = self.loads.lower(worker, self.now);
+        self.go_on(worker, left);
     }
 
     /// Returns when the job started if this was the last of its tasks.
@@ -311,10 +340,9 @@ impl<'a> Engine<'a> {
     }
 
     /// Gives one job to `worker`.
-    #[inline]
+    #[inline(always)]
     fn accept(&mut self, worker: usize, job: Task) {
-        self.loads.change(worker, 1, self.now);
-        if self.loads.of(worker) == 1 {
+        if self.loads.raise(worker, self.now) == 0 {
             self.start(worker, job);
         } else {
             self.workers[worker].jobs.push_back(job);
@@ -322,22 +350,22 @@ impl<'a> Engine<'a> {
     }
 
     /// Starts what waits at a `worker` that runs nothing.
-    #[inline]
+    #[inline(always)]
     fn start_next(&mut self, worker: usize) {
-        let jobs = &mut self.workers[worker].jobs;
-        let has_children = self.loads.of(worker) > jobs.len();
-        let next = if has_children {
-            self.children[worker].pop_back()
-        } else {
-            jobs.pop_front()
-        };
-        if let Some(task) = next {
-            self.start(worker, task);
+        let load = self.loads.of(worker);
+        if load == 0 {
+            return;
         }
+        let jobs = &mut self.workers[worker].jobs;
+        let next = match load > jobs.len() {
+            true => self.children[worker].pop_back(),
+            false => jobs.pop_front(),
+        };
+        self.start(worker, next.expect("the load counts what waits"));
     }
 
     /// Runs a `task` that the load of `worker` already counts.
-    #[inline]
+    #[inline(always)]
     fn start(&mut self, worker: usize, task: Task) {
         let Task {
             due,
@@ -355,23 +383,29 @@ impl<'a> Engine<'a> {
             .slowness
             .get(worker)
             .map_or(size, |slowness| size * slowness);
-        self.agenda.set(worker, self.now + length);
-        if let Role::Parent(slot) = role {
-            let family = &mut self.families[slot];
-            let count = family.children.len();
-            (family.start, family.unfinished) = (self.now, count + 1);
-            let child = |size| Task {
-                size,
-                role: Role::Child(slot),
-                ..task
-            };
-            self.children[worker].extend(family.children.drain(..).map(child));
-            self.loads.change(worker, count as isize, self.now);
+        self.agenda.add(self.now, self.now + length, worker);
+        if let Role::Parent(family) = role {
+            self.spawn_children(worker, task, family);
+        }
+    }
+
+    fn spawn_children(&mut self, worker: usize, parent: Task, slot: u32) {
+        let family = &mut self.families[slot];
+        let count = family.children.len();
+        (family.start, family.unfinished) = (self.now, count + 1);
+        let child = |size| Task {
+            size,
+            role: Role::Child(slot),
+            ..parent
+        };
+        self.children[worker].extend(family.children.drain(..).map(child));
+        for _ in 0..count {
+            self.loads.raise(worker, self.now);
         }
     }
 
     /// How many more jobs `worker` may hold.
-    #[inline]
+    #[inline(always)]
     fn room(&self, worker: usize) -> usize {
         if self.capacity == usize::MAX {
             return usize::MAX;
@@ -384,5 +418,24 @@ impl<'a> Engine<'a> {
         let Worker { running, jobs } = &self.workers[worker];
         self.capacity
             .saturating_sub(jobs.len() + awaited + usize::from(running.is_some()))
+    }
+}
+
+/// Reads what the coming events at these workers will need. In a pool too large for the cache, the
+/// misses then overlap instead of following one another.
+#[inline]
+fn prefetch(
+    workers: &[Worker],
+    loads: &Loads,
+    coming: impl Iterator<Item = usize> + Clone,
+    end: impl Fn(&VecDeque<Task>) -> Option<&Task>,
+) {
+    const FIT_IN_CACHE: usize = 2048;
+    if workers.len() > FIT_IN_CACHE {
+        let coming = coming.filter(|&slot| slot < workers.len());
+        let lengths = (coming.clone()).map(|worker| workers[worker].jobs.len() + loads.of(worker));
+        std::hint::black_box(lengths.sum::<usize>());
+        let jobs = coming.filter_map(|worker| end(&workers[worker].jobs));
+        std::hint::black_box(jobs.fold(0, |bits, job| bits ^ job.tag));
     }
 }

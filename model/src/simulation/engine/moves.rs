@@ -11,58 +11,58 @@ pub(super) const IDLE: Range<usize> = 0..1;
 pub(super) const BACKLOGGED: Range<usize> = 2..usize::MAX;
 
 impl Engine<'_> {
-    /// Places a `job` that arrives at `home`.
-    #[inline]
-    pub(super) fn route(&mut self, home: usize, job: Task) {
-        match self.policy {
+    /// The worker that gets a job which arrives at `home`.
+    #[inline(always)]
+    pub(super) fn route(&mut self, home: usize) -> usize {
+        let receiver = match self.policy {
             Policy::Probe(probe)
                 if probe.on_arrival > 0 && self.loads.of(home) > 0 && !self.awaits(home) =>
             {
-                let Some(taker) =
-                    (0..probe.on_arrival).find_map(|_| self.probe_for_idle(probe, home))
-                else {
-                    return self.accept(home, job);
-                };
-                self.loot.push(job);
-                self.send(taker, probe);
+                let mut tries = 0..probe.on_arrival;
+                let taker = tries.find_map(|_| self.probe_for_idle(probe, home));
+                self.charge(tries.start);
+                taker
             }
-            Policy::Greedy(greedy) => {
-                self.accept(home, job);
-                self.employ_the_idle(greedy);
-            }
+            // While a worker idles nothing else waits, so this job is the one that it steals.
+            Policy::Greedy(_) if self.loads.of(home) > 0 => self.any_within(IDLE),
             Policy::Donor(donor) => {
-                let receiver =
-                    donor.receiver(home, |worker| self.loads.of(worker) == 0, &mut self.dice);
-                self.steals += u64::from(receiver.is_some());
-                self.accept(receiver.unwrap_or(home), job);
+                self.charge(donor.workers.len() / 4);
+                donor.receiver(home, |worker| self.loads.of(worker) == 0, &mut self.dice)
             }
-            &Policy::Neighbours(topology) => {
-                let place = self.resting_place(topology, home);
-                self.steals += u64::from(place != home);
-                self.accept(place, job);
-            }
-            _ => self.accept(home, job),
-        }
+            &Policy::Neighbours(topology) => Some(self.resting_place(topology, home)),
+            _ => None,
+        };
+        receiver.unwrap_or(home)
     }
 
-    /// Follows a completion that left `worker` with the load `left`.
-    #[inline]
-    pub(super) fn after_completion(&mut self, worker: usize, left: usize) {
+    /// Follows a completion that left `worker` with the load `left`. As in the pool, a policy acts
+    /// before the next task starts.
+    #[inline(always)]
+    pub(super) fn go_on(&mut self, worker: usize, left: usize) {
         match self.policy {
             Policy::Probe(probe) if left <= probe.early && !self.awaits(worker) => {
-                let _ = (0..probe.on_empty).any(|_| self.pull(probe, worker));
+                let mut tries = 0..probe.on_empty;
+                let _ = tries.any(|_| self.pull(probe, worker));
+                self.charge(tries.start);
             }
-            Policy::Greedy(greedy) => self.employ_the_idle(greedy),
-            &Policy::Neighbours(topology) => self.level(topology, worker, left),
+            &Policy::Neighbours(topology) => self.level(topology, worker),
             _ => {}
         }
+        if self.workers[worker].running.is_none() {
+            self.start_next(worker);
+        }
+        self.employ_the_idle();
+    }
+
+    /// Counts this many small `steps` towards the events.
+    #[inline]
+    fn charge(&mut self, steps: usize) {
+        self.events += steps as u64 / 8;
     }
 
     #[inline]
     pub(super) fn awaits(&self, worker: usize) -> bool {
-        self.transit
-            .get(worker)
-            .is_some_and(|tasks| !tasks.is_empty())
+        self.loads.awaits(worker)
     }
 
     /// A uniform draw from the workers whose load is in `loads`.
@@ -72,34 +72,33 @@ impl Engine<'_> {
         (!workers.is_empty()).then(|| workers[self.dice.below(workers.len())] as usize)
     }
 
-    #[inline]
-    fn employ_the_idle(&mut self, greedy: &Greedy) {
-        while self.loads.backlogged() > 0
+    /// Under the greedy policy, lets idle workers steal while anything waits.
+    #[inline(always)]
+    pub(super) fn employ_the_idle(&mut self) {
+        while let Policy::Greedy(greedy) = self.policy
+            && self.loads.backlogged() > 0
             && let Some(thief) = self.any_within(IDLE)
         {
-            // Asked about the backlogged workers alone, the decision need not search for them.
-            let candidates = self.loads.within(BACKLOGGED);
-            let load = |index: usize| self.loads.of(candidates[index] as usize);
-            let Some(index) = greedy.victim(usize::MAX, candidates.len(), load, &mut self.dice)
-            else {
-                return;
-            };
-            self.rob(
-                thief,
-                candidates[index] as usize,
-                &greedy.take_children,
-                &greedy.take_jobs,
-                End::Oldest,
-            );
-            self.hand_over(thief);
+            self.steal_greedily(greedy, thief);
         }
+    }
+
+    fn steal_greedily(&mut self, greedy: &Greedy, thief: usize) {
+        // Asked about the backlogged workers alone, the decision need not search for them.
+        let candidates = self.loads.within(BACKLOGGED);
+        let load = |index: usize| self.loads.of(candidates[index] as usize);
+        let index = greedy.victim(usize::MAX, candidates.len(), load, &mut self.dice);
+        let victim = candidates[index.expect("some worker is backlogged")] as usize;
+        self.charge(greedy.choices);
+        let (children, jobs) = (&greedy.take_children, &greedy.take_jobs);
+        self.rob(thief, victim, children, jobs, End::Oldest);
     }
 
     /// One probe for a victim. Returns whether it brought anything.
     #[inline]
     pub(super) fn pull(&mut self, probe: &Probe, thief: usize) -> bool {
         self.probes += 1.0;
-        self.events += probe.choices as u64 / 4;
+        self.charge(probe.choices);
         let victim = probe.victim(
             thief,
             self.workers.len(),
@@ -118,22 +117,11 @@ impl Engine<'_> {
 
     #[inline]
     pub(super) fn steal(&mut self, probe: &Probe, thief: usize, victim: usize) -> bool {
-        self.rob(
-            thief,
-            victim,
-            &probe.take_children,
-            &probe.take_jobs,
-            probe.end,
-        );
-        let has_loot = !self.loot.is_empty();
-        if has_loot {
-            self.send(thief, probe);
-        }
-        has_loot
+        let (children, jobs) = (&probe.take_children, &probe.take_jobs);
+        self.rob(thief, victim, children, jobs, probe.end)
     }
 
-    /// Moves what `thief` may take from `victim` into the loot.
-    #[inline]
+    /// Moves what `thief` may take from `victim`. Returns whether that was anything.
     fn rob(
         &mut self,
         thief: usize,
@@ -141,67 +129,95 @@ impl Engine<'_> {
         take_children: &Take,
         take_jobs: &Take,
         end: End,
-    ) {
+    ) -> bool {
         let jobs = self.workers[victim].jobs.len();
         let children = self.loads.of(victim) - jobs - 1;
         let running = match self.workers[victim].running.map(|task| task.role) {
             Some(Role::Child(_)) => Running::Child,
             _ => Running::Parent,
         };
-        if children > 0 {
-            let count = take_children.count(children, running, &mut self.dice);
-            self.loot.extend(self.children[victim].drain(..count));
-            self.loads.change(victim, -(count as isize), self.now);
-        } else {
+        if children == 0 {
             let count = take_jobs.count(jobs, running, &mut self.dice);
-            self.take_jobs(victim, count.min(self.room(thief)), end);
+            return self.move_jobs(victim, thief, count, end);
         }
+        let count = take_children.count(children, running, &mut self.dice);
+        self.transfer(victim, thief, count, |engine| {
+            engine.children[victim].pop_front()
+        });
+        true
     }
 
+    /// Moves `count` waiting jobs, or as many as `taker` has room for. Returns whether any moved.
     #[inline]
-    fn take_jobs(&mut self, victim: usize, count: usize, end: End) {
-        let jobs = &mut self.workers[victim].jobs;
-        match end {
-            End::Oldest => self.loot.extend((0..count).map_while(|_| jobs.pop_front())),
-            End::Newest => self.loot.extend(jobs.drain(jobs.len() - count..)),
+    fn move_jobs(&mut self, giver: usize, taker: usize, count: usize, end: End) -> bool {
+        let count = count.min(self.room(taker));
+        if count == 0 {
+            return false;
         }
-        self.loads.change(victim, -(count as isize), self.now);
+        if end == End::Newest {
+            self.workers[giver].jobs.rotate_right(count);
+        }
+        self.transfer(giver, taker, count, |engine| {
+            engine.workers[giver].jobs.pop_front()
+        });
+        true
     }
 
-    /// Sends the loot to `thief`, with the transfer delay.
-    #[inline]
-    fn send(&mut self, thief: usize, probe: &Probe) {
-        let Some(transit) = self.transit.get_mut(thief) else {
-            return self.hand_over(thief);
-        };
-        self.tasks_in_transit += self.loot.len();
-        transit.append(&mut self.loot);
-        let delay = probe.transfer_delay.as_secs_f64() * exponential(&mut self.dice.0);
-        self.agenda
-            .set(self.workers.len() + thief, self.now + delay);
-    }
-
-    /// Ends the transit to `thief`.
-    pub(super) fn land(&mut self, thief: usize) {
-        self.agenda.set(self.workers.len() + thief, f64::INFINITY);
-        self.loot.append(&mut self.transit[thief]);
-        self.tasks_in_transit -= self.loot.len();
-        self.hand_over(thief);
-    }
-
-    /// Gives the loot to `thief` at once.
-    #[inline]
-    fn hand_over(&mut self, thief: usize) {
-        self.steals += 1;
-        self.loads.change(thief, self.loot.len() as isize, self.now);
-        for task in self.loot.drain(..) {
-            match task.role {
-                Role::Child(_) => self.children[thief].push_back(task),
-                _ => self.workers[thief].jobs.push_back(task),
+    /// Moves the `count` tasks that `take` yields, oldest first.
+    #[inline(always)]
+    fn transfer(
+        &mut self,
+        giver: usize,
+        taker: usize,
+        count: usize,
+        take: impl Fn(&mut Self) -> Option<Task>,
+    ) {
+        for _ in 0..count {
+            let task = take(self).expect("no more is taken than waits");
+            self.loads.lower(giver, self.now);
+            match self.transit.get_mut(taker) {
+                Some(transit) => transit.push(task),
+                None => self.enqueue(taker, task),
             }
         }
-        if self.workers[thief].running.is_none() {
-            self.start_next(thief);
+        self.charge(count);
+        if self.transit.is_empty() {
+            self.end_transfer(taker);
+        } else {
+            self.dispatch(taker);
+        }
+    }
+
+    /// Sends off what has been put in transit to `taker`.
+    pub(super) fn dispatch(&mut self, taker: usize) {
+        let delay = self.transfer_delay * exponential(&mut self.dice.0);
+        self.loads.set_awaiting(taker, true);
+        (self.agenda).add(self.now, self.now + delay, self.workers.len() + taker);
+    }
+
+    /// Ends the transit to `taker`.
+    pub(super) fn land(&mut self, taker: usize) {
+        self.loads.set_awaiting(taker, false);
+        for index in 0..self.transit[taker].len() {
+            self.enqueue(taker, self.transit[taker][index]);
+        }
+        self.transit[taker].clear();
+        self.end_transfer(taker);
+    }
+
+    #[inline(always)]
+    fn enqueue(&mut self, worker: usize, task: Task) {
+        self.loads.raise(worker, self.now);
+        match task.role {
+            Role::Child(_) => self.children[worker].push_back(task),
+            _ => self.workers[worker].jobs.push_back(task),
+        }
+    }
+
+    fn end_transfer(&mut self, taker: usize) {
+        self.steals += 1;
+        if self.workers[taker].running.is_none() {
+            self.start_next(taker);
         }
     }
 
@@ -216,13 +232,9 @@ impl Engine<'_> {
         } else {
             (other, worker)
         };
-        let count = Rebalance::surplus(self.loads.of(giver), self.loads.of(taker))
-            .min(self.workers[giver].jobs.len())
-            .min(self.room(taker));
-        if count > 0 {
-            self.take_jobs(giver, count, End::Newest);
-            self.hand_over(taker);
-        }
+        let surplus = Rebalance::surplus(self.loads.of(giver), self.loads.of(taker));
+        let count = surplus.min(self.workers[giver].jobs.len());
+        self.move_jobs(giver, taker, count, End::Newest);
     }
 
     /// Where a job that arrives at `home` comes to rest. It never ends at a full worker.
@@ -245,49 +257,22 @@ impl Engine<'_> {
     }
 
     /// Fills the gap that a completion left at `worker`, and each gap that this leaves in turn.
-    fn level(&mut self, topology: Topology, mut worker: usize, left: usize) {
-        if self.loads.of(worker) > left {
-            return self.shed(topology, worker);
-        }
+    fn level(&mut self, topology: Topology, mut worker: usize) {
+        // Children do not slide, so it ends at a supplier where nothing else waits.
         while self.room(worker) > 0
             && let Some(supplier) = self.supplier(topology, worker)
+            && !self.workers[supplier].jobs.is_empty()
         {
-            self.take_jobs(supplier, 1, End::Newest);
-            self.hand_over(worker);
+            self.move_jobs(supplier, worker, 1, End::Newest);
             worker = supplier;
         }
     }
 
     fn supplier(&mut self, topology: Topology, worker: usize) -> Option<usize> {
-        let has_job = |workers: &[super::Worker], other: usize| !workers[other].jobs.is_empty();
         if topology == Topology::Complete {
-            let drawn = self.any_within(self.loads.of(worker) + 2..usize::MAX)?;
-            if has_job(&self.workers, drawn) {
-                return Some(drawn);
-            }
-            self.events += self.workers.len() as u64 / 16;
+            return self.any_within(self.loads.of(worker) + 2..usize::MAX);
         }
-        // Children do not slide, so a neighbour where nothing else waits cannot supply.
-        let load = |other| {
-            if other == worker || has_job(&self.workers, other) {
-                self.loads.of(other)
-            } else {
-                0
-            }
-        };
+        let load = |other| self.loads.of(other);
         topology.supplier(worker, self.workers.len(), load, &mut self.dice)
-    }
-
-    /// Lets jobs slide away from a `worker` whose load has just grown by its children.
-    fn shed(&mut self, topology: Topology, worker: usize) {
-        while let Some(job) = self.workers[worker].jobs.pop_back() {
-            self.loads.change(worker, -1, self.now);
-            let place = self.resting_place(topology, worker);
-            self.accept(place, job);
-            if place == worker {
-                return;
-            }
-            self.steals += 1;
-        }
     }
 }

@@ -9,6 +9,7 @@ use crate::workload::sampler::gap;
 pub(super) struct Timers {
     /// When the merged timer fires.
     pub next: f64,
+    pub is_used: bool,
     /// The rates of one worker. `rebalance` is the highest at any load.
     pull: f64,
     push: f64,
@@ -43,6 +44,7 @@ impl Timers {
         };
         Self {
             next: f64::INFINITY,
+            is_used: pull + push + rebalance > 0.0,
             pull,
             push,
             rebalance,
@@ -52,17 +54,13 @@ impl Timers {
             counted: 0.0,
         }
     }
-
-    pub(super) fn needs_ranking(&self) -> bool {
-        self.pull + self.push > 0.0
-    }
 }
 
 impl Engine<'_> {
     /// Fits the merged timer to the present loads.
     #[inline]
     pub(super) fn set_timers(&mut self) {
-        if self.timers.pull + self.timers.push + self.timers.rebalance > 0.0 {
+        if self.timers.is_used {
             self.fit_timers();
         }
     }
@@ -78,16 +76,18 @@ impl Engine<'_> {
         (timers.counted, timers.futile_rate) = (self.now, 0.0);
         let rate = match self.policy {
             Policy::Probe(probe) => {
-                // A worker that awaits a transfer does not probe, which only simulating it shows.
-                let is_countable = self.tasks_in_transit == 0;
-                let mut simulated = |rate: f64, can_succeed: bool| {
-                    let is_skipped = is_countable && !can_succeed;
-                    timers.futile_rate += if is_skipped { rate } else { 0.0 };
-                    if is_skipped { 0.0 } else { rate }
+                let (pullers, pushers) = self.loads.probers();
+                // The timer ticks for workers that await a transfer too, which then do nothing.
+                let mut simulated = |rate: f64, workers: f64, probers: usize, has_partner: bool| {
+                    if has_partner && probers > 0 {
+                        return rate * workers;
+                    }
+                    timers.futile_rate += rate * probers as f64;
+                    0.0
                 };
                 let has_victim = !self.loads.within(probe.threshold..usize::MAX).is_empty();
-                timers.pull_part = simulated(timers.pull * idle, has_victim);
-                timers.pull_part + simulated(timers.push * backlogged, idle > 0.0)
+                timers.pull_part = simulated(timers.pull, idle, pullers, has_victim);
+                timers.pull_part + simulated(timers.push, backlogged, pushers, pullers > 0)
             }
             Policy::Rebalance(rebalance) if backlogged == 0.0 => {
                 timers.futile_rate = idle * rebalance.rate_at(0).as_per_second()
