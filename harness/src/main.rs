@@ -10,6 +10,7 @@ mod input;
 mod interrupt;
 mod output;
 mod report;
+mod reproduce;
 mod result;
 mod terminal;
 mod theory;

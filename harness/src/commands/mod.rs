@@ -3,6 +3,7 @@
 mod completions;
 mod options;
 mod report;
+mod reproduce;
 mod simulate;
 
 use std::process::ExitCode;
@@ -33,6 +34,7 @@ pub(crate) struct Cli {
 enum Command {
     Simulate(simulate::Args),
     Report(report::Args),
+    Reproduce(reproduce::Args),
     Completions(completions::Args),
 }
 
@@ -41,6 +43,7 @@ impl Cli {
         match self.command {
             Command::Simulate(args) => args.run(),
             Command::Report(args) => args.run(),
+            Command::Reproduce(args) => args.run(),
             Command::Completions(args) => args.run(),
         }
     }

@@ -1,11 +1,28 @@
 //! The estimate from the Markov chain of a whole small pool.
 
-use super::{Detail, Unsolved};
+use super::Unsolved;
 use crate::solve::chain;
 use crate::{Estimate, Scenario, Summary};
 
-pub(super) fn estimate(scenario: &Scenario, _detail: Detail) -> Result<Estimate, Unsolved> {
-    let solution = chain::solve(scenario)?;
+/// The most states times workers: for the only method that there is, and for one that adds detail.
+const MOST_CELLS: usize = 2_000_000;
+const CHEAP_CELLS: usize = 60_000;
+
+pub(super) fn estimate(scenario: &Scenario) -> Result<Estimate, Unsolved> {
+    within(scenario, MOST_CELLS)
+}
+
+/// Adds what depends on where the jobs wait, if the chain is small.
+pub(super) fn with_queue_lengths(mut estimate: Estimate, scenario: &Scenario) -> Estimate {
+    if let Ok(detailed) = within(scenario, CHEAP_CELLS) {
+        estimate.queue_lengths = detailed.queue_lengths;
+        estimate.steal_rate = detailed.steal_rate;
+    }
+    estimate
+}
+
+fn within(scenario: &Scenario, most_cells: usize) -> Result<Estimate, Unsolved> {
+    let solution = chain::solve(scenario, most_cells)?;
     let initial = if scenario.is_static() {
         scenario.jobs().initial
     } else {

@@ -11,6 +11,7 @@ mod isolated;
 mod neighbours;
 mod pooled;
 mod stability;
+mod strategy;
 mod transient;
 
 use filch::Policy;
@@ -19,6 +20,7 @@ use filch::policy::{Rate, Topology};
 use crate::solve::passage::Curve;
 use crate::{Estimate, Scenario, Summary};
 pub use stability::{Unstable, check_stability};
+pub use strategy::{Strategy, best_monotone_strategy, push_pull_crossover};
 
 /// Both answers for a stable scenario.
 #[derive(Clone, Debug, PartialEq)]
@@ -126,7 +128,10 @@ pub fn finite(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved>
     let estimate = match scenario.policy() {
         _ if !moves_work(scenario) || is_alone(scenario) => isolated::estimate(scenario, detail),
         Policy::Greedy(_) | Policy::Neighbours(Topology::Complete) if pooled::fits(scenario) => {
-            pooled::estimate(scenario)
+            pooled::estimate(scenario).map(|estimate| match detail {
+                Detail::Means => estimate,
+                _ => chain::with_queue_lengths(estimate, scenario),
+            })
         }
         Policy::Neighbours(Topology::Complete) if neighbours::has_closed_form(scenario) => {
             neighbours::complete(scenario)
@@ -134,7 +139,7 @@ pub fn finite(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved>
         Policy::Donor(donor) if donor::fits(scenario, donor) => {
             donor::estimate(scenario, donor, detail)
         }
-        _ => chain::estimate(scenario, detail),
+        _ => chain::estimate(scenario),
     };
     estimate.and_then(finished)
 }

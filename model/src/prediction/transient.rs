@@ -17,16 +17,20 @@ fn time_scale(scenario: &Scenario) -> f64 {
     lengths.fold(f64::INFINITY, f64::min)
 }
 
-/// Adds the way from the start until the mean load is within 1% of that in `estimate`.
+/// Adds the way from the start until the mean load is within 1% of that in `estimate`, or as much
+/// of it as is quickly found.
 pub(super) fn add_trajectory(estimate: &mut Estimate, scenario: &Scenario, system: &System) {
-    /// The transitions to evaluate: some tens of milliseconds.
-    const WORK: usize = 3_000_000;
+    // The transitions to evaluate. A scenario that sets its start is likely to be about the way.
+    let work = match scenario.jobs().initial {
+        0 => 1_500_000,
+        _ => 40_000_000,
+    };
     let lengths = (0..).zip(&estimate.queue_lengths);
     let last_load: f64 = lengths.map(|(load, share)| f64::from(load) * share).sum();
     let gap = |moment: &Moment| (moment.load - last_load) / last_load;
     let (scale, initial) = (time_scale(scenario), scenario.jobs().initial);
     let is_last = |moment: &Moment| gap(moment).abs() < 0.01 && moment.time > 10.0 * scale;
-    let moments = match integrate(system, initial, scale / 2.0, 1e-4, WORK, is_last) {
+    let moments = match integrate(system, initial, scale / 2.0, 1e-4, work, is_last) {
         Ok(moments) => moments,
         Err(reason) => return estimate.warnings.push(format!("no trajectory ({reason})")),
     };

@@ -1,5 +1,8 @@
 //! Tests of the model through its public interface.
 
+mod agreement;
+mod prediction;
+mod published;
 mod scenario;
 mod simulation;
 mod simulation_replay;

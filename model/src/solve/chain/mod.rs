@@ -20,8 +20,6 @@ const CHEAP_STATES: f64 = 20_000.0;
 const GOOD_ERROR: f64 = 5e-5;
 /// Above this error there is no answer.
 const WORST_ERROR: f64 = 2e-3;
-/// The most states times workers.
-const MOST_CELLS: usize = 2_000_000;
 const MOST_JOBS: usize = 20_000;
 
 /// Means per worker. In a static system they are integrals over the time until it drains.
@@ -47,7 +45,8 @@ struct Solved {
     counts: Vec<Counts>,
 }
 
-pub(crate) fn solve(scenario: &Scenario) -> Result<Solution, Unsolved> {
+/// `most_cells` limits the states times the workers.
+pub(crate) fn solve(scenario: &Scenario, most_cells: usize) -> Result<Solution, Unsolved> {
     check(scenario)?;
     let (workers, jobs) = (scenario.workers(), scenario.jobs());
     let mut all_jobs =
@@ -60,13 +59,13 @@ pub(crate) fn solve(scenario: &Scenario) -> Result<Solution, Unsolved> {
     } else {
         workers
     };
+    let most_states = most_cells / workers;
     let symmetry = Symmetry::of(scenario);
     let size = Size::of(scenario, &symmetry);
-    let affordable = size.largest_cutoff((MOST_CELLS / workers) as f64);
+    let affordable = size.largest_cutoff(most_states as f64);
     let too_large = || {
         Unsolved::TooLarge(format!(
-            "the Markov chain of {workers} workers at this load needs over {} states",
-            MOST_CELLS / workers
+            "the Markov chain of {workers} workers at this load needs over {most_states} states"
         ))
     };
 
@@ -95,7 +94,8 @@ pub(crate) fn solve(scenario: &Scenario) -> Result<Solution, Unsolved> {
             workers: 0..workers,
             cutoff,
         };
-        let solved = solve_up_to(&rules, &symmetry, decay, guess)?.ok_or_else(too_large)?;
+        let solved =
+            solve_up_to(&rules, &symmetry, decay, guess, most_states)?.ok_or_else(too_large)?;
         if cutoff == all_jobs {
             return Ok(summarise(&rules, &solved, None));
         }
@@ -186,6 +186,7 @@ fn solve_up_to(
     symmetry: &Symmetry,
     decay: f64,
     guess: Option<Solved>,
+    most_states: usize,
 ) -> Result<Option<Solved>, Unsolved> {
     let mut states = vec![Pool::default()];
     let mut numbers = FxHashMap::from_iter([(Pool::default(), 0)]);
@@ -206,7 +207,7 @@ fn solve_up_to(
             .collect();
         generator.push_state(&mut transitions);
         counts.push(outcomes.counts);
-        if states.len() * rules.workers.len() > MOST_CELLS + MOST_CELLS / 8 {
+        if states.len() > most_states + most_states / 8 {
             return Ok(None);
         }
     }

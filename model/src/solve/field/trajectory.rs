@@ -157,3 +157,30 @@ fn affordable(system: &System, levels: usize) -> Result<usize, Unsolved> {
     }
     Ok(levels)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Scenario;
+    use crate::solve::field::{Equilibrium, Sampling};
+    use crate::solve::sizes::Sizes;
+
+    #[test]
+    fn the_equations_with_children_settle_on_the_qbd_from_either_side() {
+        let text = "load = 0.6
+            jobs = { service = { dist = 'hyperexp', mean = 2, scv = 2 }, children = [1, 1, 1, 1] }
+            policy = { kind = 'probe', pull_rate = 2, take_children = 'half' }";
+        let scenario = Scenario::from_toml(text, 1).unwrap();
+        let sizes = Sizes::of(&scenario, 1).unwrap();
+        let system = System::new(&scenario, scenario.policy(), &sizes, Sampling::Limit).unwrap();
+        let qbd = Equilibrium::solve(system.clone()).unwrap();
+        assert!(qbd.is_qbd());
+        for initial in [0, 5] {
+            let is_last = |moment: &Moment| moment.time > 400.0;
+            let moments = integrate(&system, initial, 0.3, 1e-7, usize::MAX, is_last).unwrap();
+            let last = moments.last().unwrap();
+            assert!((last.busy - qbd.utilisation()).abs() < 1e-7, "{last:?}");
+            assert!((last.waiting - qbd.waiting_jobs()).abs() < 1e-7, "{last:?}");
+        }
+    }
+}
