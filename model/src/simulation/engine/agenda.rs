@@ -135,7 +135,7 @@ mod tests {
 
         #[test]
         fn events_come_in_order_whatever_the_scale(
-            scale in -20..20,
+            scale in -20..20i32,
             steps in prop::collection::vec(prop::option::weighted(0.6, -8..4), 0..400),
         ) {
             let mut agenda = Agenda::new(100.0, 1.7f64.powi(scale * scale.abs() / 4));
