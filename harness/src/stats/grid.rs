@@ -5,6 +5,12 @@ pub(crate) trait Merge {
     fn merge(&mut self, other: &Self);
 }
 
+impl<T: Merge> Merge for Vec<T> {
+    fn merge(&mut self, other: &Self) {
+        (self.iter_mut().zip(other)).for_each(|(own, other)| own.merge(other));
+    }
+}
+
 /// At most `limit` cells of one width. When time runs past them, neighbours merge in pairs.
 #[derive(Clone, Debug)]
 pub(crate) struct Grid<T> {
@@ -47,6 +53,10 @@ impl<T: Merge + Clone> Grid<T> {
     pub(crate) fn coarsen(&mut self) {
         self.width *= 2.0;
         self.cells = self.cells.chunks(2).map(|pair| self.sum_of(pair)).collect();
+    }
+
+    pub(crate) fn blank(&self) -> &T {
+        &self.blank
     }
 
     pub(crate) fn sum_of(&self, cells: &[T]) -> T {

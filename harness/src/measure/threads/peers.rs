@@ -1,0 +1,60 @@
+//! Rayon and tokio, each with its default settings and its own way to spawn a child.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use filch_model::scenario::Mode;
+
+use super::stage::Stage;
+use super::{Executor, cannot_start, serve};
+use crate::error::Result;
+
+/// Readies a thread as filch's builder does for its own: with a number, and pinned if it computes.
+fn start_handler(stage: &Arc<Stage>) -> impl Fn(usize) + Send + Sync + use<> {
+    let cores = (stage.mode != Mode::Sleep).then(core_affinity::get_core_ids).flatten();
+    let stage = Arc::clone(stage);
+    move |worker| {
+        serve::enrol(worker);
+        let core = cores.iter().flatten().nth(worker);
+        let is_pinned = core.is_some_and(|&core| core_affinity::set_for_current(core));
+        stage.desks[worker].is_pinned.store(is_pinned, Relaxed);
+    }
+}
+
+pub(super) fn rayon(stage: &Arc<Stage>) -> Result<rayon::ThreadPool> {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(stage.desks.len())
+        .start_handler(start_handler(stage))
+        .build()
+        .map_err(cannot_start)?;
+    pool.broadcast(|_| ());
+    Ok(pool)
+}
+
+impl Executor for rayon::ThreadPool {
+    fn submit(&self, stage: &Arc<Stage>, job: usize) -> bool {
+        let stage = Arc::clone(stage);
+        self.spawn(move || stage.run_parent(job, |child| rayon::spawn(|| child.run())));
+        true
+    }
+}
+
+pub(super) fn tokio(stage: &Arc<Stage>) -> Result<tokio::runtime::Runtime> {
+    let (start, started) = (start_handler(stage), AtomicUsize::new(0));
+    tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(stage.desks.len())
+        .on_thread_start(move || start(started.fetch_add(1, Relaxed)))
+        .build()
+        .map_err(cannot_start)
+}
+
+impl Executor for tokio::runtime::Runtime {
+    fn submit(&self, stage: &Arc<Stage>, job: usize) -> bool {
+        let stage = Arc::clone(stage);
+        self.spawn(async move {
+            stage.run_parent(job, |child| drop(tokio::spawn(async { child.run() })));
+        });
+        true
+    }
+}

@@ -1,0 +1,131 @@
+//! Telling the host's stalls from the runtime's own.
+//!
+//! A gap between two readings of the clock is the host's if nothing but the harness's own loop ran
+//! between them. If the runtime ran too, it is the host's only as far as the system says that the
+//! thread wanted its core and did not get it. Spinning or blocking in the runtime never counts.
+
+use std::ops::Range;
+
+use super::Nanos;
+use crate::host::os::{self, ThreadUsage};
+
+/// How old the last look at the thread's usage may grow. A look costs a few microseconds.
+const BASELINE_AGE: Nanos = 10_000_000;
+
+/// The clock readings of one thread.
+#[derive(Debug)]
+pub(super) struct Watch {
+    threshold: Nanos,
+    /// Whether the thread never sleeps, so that gaps in the runtime can be judged.
+    is_awake: bool,
+    last: Nanos,
+    baseline: Option<(Nanos, ThreadUsage)>,
+    pub(super) stalls: Vec<Range<Nanos>>,
+    pub(super) oversleep: Nanos,
+}
+
+impl Watch {
+    pub(super) fn new(threshold: Nanos, is_awake: bool) -> Self {
+        Self {
+            threshold,
+            is_awake,
+            last: 0,
+            baseline: None,
+            stalls: Vec::new(),
+            oversleep: 0,
+        }
+    }
+
+    /// A reading with only the harness's loop since the last.
+    #[inline]
+    pub(super) fn after_own_work(&mut self, now: Nanos) -> Nanos {
+        if now.saturating_sub(self.last) > self.threshold {
+            self.stalls.push(self.last..now);
+            self.look(now);
+        }
+        self.last = now;
+        now
+    }
+
+    /// A reading after a sleep that should have ended at `alarm`.
+    pub(super) fn after_sleep(&mut self, alarm: Nanos, now: Nanos) -> Nanos {
+        self.last = alarm;
+        self.oversleep += Some(now.saturating_sub(alarm))
+            .filter(|&late| late <= self.threshold)
+            .unwrap_or(0);
+        self.after_own_work(now)
+    }
+
+    /// A reading with the runtime's code since the last.
+    #[inline]
+    pub(super) fn after_runtime(&mut self, now: Nanos) -> Nanos {
+        if self.is_awake && now.saturating_sub(self.last) > self.threshold {
+            let before = self.look(now);
+            let lost = before.zip(self.baseline).map_or(0, |(before, after)| withheld(before, after));
+            if lost > self.threshold {
+                self.stalls.push(self.last.max(now.saturating_sub(lost))..now);
+            }
+        }
+        self.last = now;
+        now
+    }
+
+    /// Call where a few microseconds do no harm.
+    pub(super) fn refresh(&mut self, now: Nanos) {
+        if self.baseline.is_none_or(|(then, _)| now.saturating_sub(then) > BASELINE_AGE) {
+            self.look(now);
+        }
+    }
+
+    /// Returns the look before.
+    #[cold]
+    fn look(&mut self, now: Nanos) -> Option<(Nanos, ThreadUsage)> {
+        let usage = self.is_awake.then(os::thread_usage).flatten();
+        std::mem::replace(&mut self.baseline, usage.map(|usage| (now, usage)))
+    }
+}
+
+/// The time between two looks for which a thread that never blocked went without its core.
+fn withheld((then, before): (Nanos, ThreadUsage), (now, after): (Nanos, ThreadUsage)) -> Nanos {
+    if after.blocked != before.blocked {
+        return 0;
+    }
+    let used = after.cpu.saturating_sub(before.cpu).as_nanos() as Nanos;
+    now.saturating_sub(then).saturating_sub(used)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, Instant};
+
+    use super::*;
+
+    #[test]
+    fn a_gap_in_the_harness_loop_is_a_stall() {
+        let mut watch = Watch::new(100, false);
+        [50, 140, 400, 450].map(|now| watch.after_own_work(now));
+        watch.after_sleep(1000, 1030);
+        watch.after_sleep(2000, 2500);
+        assert_eq!(watch.stalls, [140..400, 2000..2500]);
+        assert_eq!(watch.oversleep, 30);
+    }
+
+    #[test]
+    fn only_time_that_the_host_withheld_counts_in_the_runtime() {
+        let look = |now, cpu, blocked| (now, ThreadUsage { cpu: Duration::from_nanos(cpu), blocked });
+        let start = look(1000, 500, 3);
+        assert_eq!(withheld(start, look(9000, 600, 3)), 7900, "preempted");
+        assert_eq!(withheld(start, look(9000, 8500, 3)), 0, "spinning");
+        assert_eq!(withheld(start, look(9000, 600, 4)), 0, "blocked");
+    }
+
+    #[test]
+    fn a_runtime_that_blocks_is_not_excused() {
+        let start = Instant::now();
+        let mut watch = Watch::new(100_000, true);
+        watch.refresh(0);
+        std::thread::sleep(Duration::from_millis(20));
+        watch.after_runtime(start.elapsed().as_nanos() as Nanos);
+        assert_eq!(watch.stalls, []);
+    }
+}

@@ -1,0 +1,123 @@
+//! Sums and histograms of times.
+
+use filch_model::Summary;
+use hdrhistogram::Histogram;
+
+use super::{Merge, ratio};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Moments {
+    count: u64,
+    sum: f64,
+    squares: f64,
+}
+
+impl Moments {
+    pub(crate) fn record(&mut self, value: f64) {
+        self.count += 1;
+        self.sum += value;
+        self.squares += value * value;
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.count
+    }
+
+    pub(crate) fn mean(&self) -> Option<f64> {
+        ratio(self.sum, self.count as f64)
+    }
+
+    /// The variance over the squared mean.
+    pub(crate) fn scv(&self) -> Option<f64> {
+        let scaled = ratio(self.squares * self.count as f64, self.sum * self.sum)?;
+        Some((scaled - 1.0).max(0.0))
+    }
+}
+
+impl Merge for Moments {
+    fn merge(&mut self, other: &Self) {
+        self.count += other.count;
+        self.sum += other.sum;
+        self.squares += other.squares;
+    }
+}
+
+/// Times in model units: their exact mean, and an HDR histogram of them in nanoseconds.
+#[derive(Clone, Debug)]
+pub(crate) struct Sample {
+    pub(crate) moments: Moments,
+    nanos: Histogram<u64>,
+    nanos_per_unit: f64,
+}
+
+impl Sample {
+    /// Times near `typical` or above it keep three digits.
+    pub(crate) fn new(nanos_per_unit: f64, typical: f64) -> Self {
+        let resolution = ((typical * nanos_per_unit / 2048.0) as u64).clamp(1, 1 << 40);
+        let mut nanos = Histogram::new_with_bounds(resolution, 2 * resolution, 3)
+            .expect("the bounds are in range");
+        nanos.auto(true);
+        Self {
+            moments: Moments::default(),
+            nanos,
+            nanos_per_unit,
+        }
+    }
+
+    pub(crate) fn record(&mut self, time: f64) {
+        self.moments.record(time);
+        let nanos = ((time * self.nanos_per_unit) as u64).min(u64::MAX / 4);
+        self.nanos.record(nanos).expect("the histogram grows");
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.moments.count()
+    }
+
+    pub(crate) fn mean(&self) -> Option<f64> {
+        self.moments.mean()
+    }
+
+    /// The time that the given share of the sample stays below.
+    pub(crate) fn quantile(&self, share: f64) -> Option<f64> {
+        let nanos = self.nanos.value_at_quantile(share);
+        let middle = self.nanos.median_equivalent(nanos);
+        (self.count() > 0).then(|| middle as f64 / self.nanos_per_unit)
+    }
+
+    /// The mean, the percentiles and the tail, without intervals.
+    pub(crate) fn summary(&self) -> Option<Summary> {
+        const JOBS_IN_RAREST_POINT: f64 = 5.0;
+        let quantile = |share| self.quantile(share).unwrap_or_default();
+        let summary = Summary::of_mean(self.mean()?).with_percentiles(quantile);
+        Some(summary.with_tail(JOBS_IN_RAREST_POINT / self.count() as f64, quantile))
+    }
+
+    pub(crate) fn nanos(&self) -> &Histogram<u64> {
+        &self.nanos
+    }
+}
+
+impl Merge for Sample {
+    fn merge(&mut self, other: &Self) {
+        self.moments.merge(&other.moments);
+        self.nanos.add(&other.nanos).expect("the histogram grows");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_mean_is_exact_and_quantiles_keep_three_digits() {
+        let mut sample = Sample::new(200_000.0, 1.0);
+        assert_eq!((sample.mean(), sample.quantile(0.5)), (None, None));
+        (1..=1000).for_each(|time| sample.record(time.into()));
+        let mut twice = sample.clone();
+        twice.merge(&sample);
+        assert_eq!((twice.count(), twice.mean()), (2000, Some(500.5)));
+        assert!((twice.quantile(0.9).unwrap() / 900.0 - 1.0).abs() < 2e-3);
+        assert!((twice.moments.scv().unwrap() - 999.0 / 3003.0).abs() < 1e-12);
+    }
+}
