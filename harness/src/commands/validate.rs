@@ -1,0 +1,71 @@
+//! `filch validate`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use super::options::Overrides;
+use super::threads::{self, ThreadOptions, VerdictOptions};
+use super::{command_line, quoted};
+use crate::error::Result;
+use crate::output::OutputOptions;
+use crate::study::Trial;
+use crate::theory::Effort;
+use crate::tour;
+
+const EXAMPLES: &str = "\
+Examples:
+  filch validate                                   the built-in tour, about 90 s
+  filch validate --only greedy                     two of its rows
+  filch validate mine.toml --precision 1% --check
+  filch validate a.toml b.toml --set load=0.9 --out results
+
+Ctrl-C ends the run early, and reports what it has.";
+
+/// Predict, simulate, run on real threads, compare, and write the report
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// Scenario files (TOML) [default: the built-in tour]
+    #[arg(value_name = "SCENARIO")]
+    paths: Vec<PathBuf>,
+    /// Run only the rows of the tour whose name holds this text
+    #[arg(long, value_name = "TEXT", conflicts_with = "paths")]
+    only: Option<String>,
+    #[command(flatten)]
+    overrides: Overrides,
+    #[command(flatten)]
+    threads: ThreadOptions,
+    #[command(flatten)]
+    verdict: VerdictOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+}
+
+impl Args {
+    pub(super) fn run(self) -> Result<ExitCode> {
+        let command = command_line();
+        let (sets, name, effort) = if self.paths.is_empty() {
+            (self.tour(&command)?, "tour", tour::EFFORT)
+        } else {
+            let trials = |path: &PathBuf| self.threads.trials(&self.overrides.load(path)?, &command);
+            let sets = self.paths.iter().map(trials).collect::<Result<_>>()?;
+            (sets, "comparison", Effort::YARDSTICK)
+        };
+        threads::check_all(sets.iter().flatten())?;
+        let output = self.output.with_report()?;
+        let (document, is_complete) = threads::conduct(self.verdict.study(effort), &sets, name, command)?;
+        output.publish(&document)?;
+        Ok(self.verdict.exit_code(&document, is_complete))
+    }
+
+    fn tour(&self, command: &str) -> Result<Vec<Vec<Trial>>> {
+        // The other runtimes have no policies to tour.
+        let only = self.only.as_deref().or((!self.threads.runtime.is_empty()).then_some("greedy"));
+        let rows = tour::scenarios(only.unwrap_or_default(), &self.overrides.set)?;
+        let trials = rows.iter().map(|row| match self.only {
+            Some(_) => self.threads.trials(row, command),
+            None => self.threads.trials(row, &format!("{command} --only {}", quoted(row.name()))),
+        });
+        trials.collect()
+    }
+}
