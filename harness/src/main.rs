@@ -8,12 +8,18 @@ mod error;
 mod host;
 mod input;
 mod interrupt;
+mod measure;
 mod output;
 mod report;
 mod reproduce;
 mod result;
+mod stats;
+mod study;
+mod sweep;
 mod terminal;
 mod theory;
+mod tour;
+mod verdict;
 mod words;
 
 use std::process::ExitCode;

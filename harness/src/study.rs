@@ -4,17 +4,11 @@ use filch_model::Scenario;
 
 use crate::error::Result;
 use crate::interrupt;
-use crate::measure::{Measurement, Session, Settings};
+use crate::measure::{Aim, Measurement, Session, Settings};
 use crate::result::{Check, CheckKind, Engine, Outcome};
 use crate::terminal::Progress;
 use crate::theory::{self, Effort};
 use crate::verdict;
-
-/// Enough to size the warm-up and the masks.
-const GUIDE: Effort = Effort {
-    precision: 0.05,
-    max_events: 10_000_000,
-};
 
 /// The share of a progress bar that theory takes, when real threads follow.
 const THEORY_SHARE: f64 = 0.08;
@@ -22,6 +16,7 @@ const THEORY_SHARE: f64 = 0.08;
 /// One scenario, and how to run it.
 #[derive(Clone, Debug)]
 pub(crate) struct Trial {
+    pub(crate) name: String,
     pub(crate) scenario: Scenario,
     pub(crate) settings: Settings,
     /// The command that repeats it.
@@ -53,20 +48,23 @@ impl Study {
         let share = 1.0 / trials.len() as f64;
         let mut open = Vec::new();
         for (place, trial) in trials.iter().enumerate() {
-            progress.doing(&format!("{}: theory", trial.scenario.name()));
+            progress.doing(&format!("{}: theory", trial.name));
             let bar = progress.part(place as f64 * share * THEORY_SHARE, share * THEORY_SHARE);
             match self.prepare(trial, trials.len() > 1, &bar) {
                 _ if interrupt::requested() => return Ok(()),
                 Ok((outcome, Some(session))) => open.push((place, outcome, session)),
                 Ok((outcome, None)) => on_result(place, outcome)?,
-                Err(error) => return Err(error.about(trial.scenario.name())),
+                Err(error) => return Err(error.about(&trial.name)),
             }
         }
         let progress = progress.part(THEORY_SHARE, 1.0 - THEORY_SHARE);
         while !open.is_empty() {
             let (place, mut outcome, mut session) = open.remove(0);
             if !interrupt::requested() {
-                let unfinished: f64 = open.iter().map(|(_, _, other)| 1.0 - other.share_done()).sum();
+                let unfinished: f64 = open
+                    .iter()
+                    .map(|(_, _, other)| 1.0 - other.share_done())
+                    .sum();
                 progress.doing(&outcome.name);
                 session.run_round(&progress.part(1.0 - (unfinished + 1.0) * share, share))?;
             }
@@ -80,11 +78,17 @@ impl Study {
         Ok(())
     }
 
-    fn prepare(self, trial: &Trial, takes_turns: bool, progress: &Progress) -> Result<(Outcome, Option<Session>)> {
+    fn prepare(
+        self,
+        trial: &Trial,
+        takes_turns: bool,
+        progress: &Progress,
+    ) -> Result<(Outcome, Option<Session>)> {
         let scenario = &trial.scenario;
         let mut outcome = Outcome::new(scenario.clone(), trial.command.clone());
+        outcome.name.clone_from(&trial.name);
         let guide = match self {
-            Self::Run => theory::simulate(scenario, GUIDE, progress)?,
+            Self::Run => theory::simulate(scenario, Effort::ROUGH, progress)?,
             Self::Theory { effort } | Self::Validate { effort, .. } => {
                 theory::predict(&mut outcome)?;
                 let simulated = theory::simulate(scenario, effort, progress)?;
@@ -92,34 +96,57 @@ impl Study {
                 simulated
             }
         };
-        let session = (!matches!(self, Self::Theory { .. }))
-            .then(|| Session::new(scenario, trial.settings.clone(), &guide, takes_turns));
-        Ok((outcome, session))
+        let session =
+            |aim| Session::new(scenario, trial.settings.clone(), &guide, aim, takes_turns);
+        let aim = match self {
+            Self::Run => Some(Aim::Mean),
+            Self::Theory { .. } => None,
+            Self::Validate { .. } => Some(Aim::Difference),
+        };
+        Ok((outcome, aim.map(session)))
     }
 
     fn conclude(self, outcome: &mut Outcome, mut measurement: Measurement) {
         if let Self::Validate { tolerance, .. } = self {
             measurement.run.checks.extend(simulator_check(outcome));
-            (outcome.verdict, outcome.comparison) = verdict::judge(outcome, &measurement, tolerance).unzip();
+            (outcome.verdict, outcome.comparison) =
+                verdict::judge(outcome, &measurement, tolerance).unzip();
         }
         let none_done = "no job was done after the warm-up; raise `run.duration`";
         let none_kept = match measurement.raw {
             Some(_) => "host stalls masked every job; stop other work on the machine",
             None => none_done,
         };
-        outcome.set(Engine::Measured, measurement.kept.ok_or(none_kept.to_owned()));
-        outcome.set(Engine::MeasuredRaw, measurement.raw.ok_or(none_done.to_owned()));
+        outcome.set(
+            Engine::Measured,
+            measurement.kept.ok_or(none_kept.to_owned()),
+        );
+        outcome.set(
+            Engine::MeasuredRaw,
+            measurement.raw.ok_or(none_done.to_owned()),
+        );
         outcome.run = Some(measurement.run);
     }
 }
 
 /// The verdict rests on the simulator, so where there is an exact value it is tested against that.
 fn simulator_check(outcome: &Outcome) -> Option<Check> {
-    let (_, solved) = outcome.yardstick().filter(|(engine, _)| *engine == Engine::Finite)?;
+    let (_, solved) = outcome
+        .yardstick()
+        .filter(|(engine, _)| *engine == Engine::Finite)?;
     let metric = outcome.metric();
-    let (solved, simulated) = (metric.within(solved)?, metric.within(outcome.simulated.as_ref()?)?);
+    let (solved, simulated) = (
+        metric.within(solved)?,
+        metric.within(outcome.simulated.as_ref()?)?,
+    );
     simulated.ci95?;
     let allowed = 0.01 * solved.mean + 2.0 * simulated.half_width();
-    let check = Check::close(CheckKind::Simulator, simulated.mean, solved.mean, allowed, "solved");
+    let check = Check::close(
+        CheckKind::Simulator,
+        simulated.mean,
+        solved.mean,
+        allowed,
+        "solved",
+    );
     Some(check.or_try("run `filch simulate` for longer; if the two still differ, report it"))
 }

@@ -7,6 +7,7 @@ use filch_model::{Estimate, Scenario};
 
 use crate::error::{Error, Result};
 use crate::interrupt;
+use crate::result::{Engine, Outcome};
 use crate::terminal::Progress;
 
 /// How hard a simulation tries.
@@ -14,6 +15,31 @@ use crate::terminal::Progress;
 pub(crate) struct Effort {
     pub(crate) precision: f64,
     pub(crate) max_events: u64,
+}
+
+impl Effort {
+    /// For the value that a measurement is set against.
+    pub(crate) const YARDSTICK: Self = Self {
+        precision: 0.005,
+        max_events: 150_000_000,
+    };
+    /// Enough to size the warm-up and the masks of a run.
+    pub(crate) const ROUGH: Self = Self {
+        precision: 0.03,
+        max_events: 10_000_000,
+    };
+}
+
+/// Fills in `limit` and `finite`, or the reasons that they cannot be had.
+pub(crate) fn predict(outcome: &mut Outcome) -> Result<()> {
+    let prediction = filch_model::predict(&outcome.scenario).map_err(Error::input)?;
+    for (engine, estimate) in [
+        (Engine::Limit, prediction.limit),
+        (Engine::Finite, prediction.finite),
+    ] {
+        outcome.set(engine, estimate.map_err(|reason| reason.to_string()));
+    }
+    Ok(())
 }
 
 pub(crate) fn simulate(

@@ -23,9 +23,18 @@ jobs.child_service = { dist = 'exp', mean = 1 }
 
 const POLICIES: [(&str, &str); 7] = [
     ("no stealing", "kind = 'none'"),
-    ("steal-one", "kind = 'probe', pull_rate = 1, take_children = 'one'"),
-    ("steal-half", "kind = 'probe', pull_rate = 1, take_children = 'half'"),
-    ("steal-all", "kind = 'probe', pull_rate = 1, take_children = 'all'"),
+    (
+        "steal-one",
+        "kind = 'probe', pull_rate = 1, take_children = 'one'",
+    ),
+    (
+        "steal-half",
+        "kind = 'probe', pull_rate = 1, take_children = 'half'",
+    ),
+    (
+        "steal-all",
+        "kind = 'probe', pull_rate = 1, take_children = 'all'",
+    ),
     ("pull rate 3", "kind = 'probe', pull_rate = 3"),
     ("two choices", "kind = 'probe', pull_rate = 1, choices = 2"),
     ("greedy", "kind = 'greedy'"),
@@ -37,13 +46,22 @@ const SLEEPERS: usize = 64;
 /// The rows whose name holds `only`.
 pub(crate) fn scenarios(only: &str, overrides: &[Override]) -> Result<Vec<Scenario>> {
     let systems = [
-        (host::cores(), "spinning", "mode = 'spin', time_unit = '50us', duration = '5s'"),
-        (SLEEPERS, "sleeping", "mode = 'sleep', time_unit = '2ms', duration = '6500ms'"),
+        (
+            host::cores(),
+            "spinning",
+            "mode = 'spin', time_unit = '50us', duration = '5s'",
+        ),
+        (
+            SLEEPERS,
+            "sleeping",
+            "mode = 'sleep', time_unit = '2ms', duration = '6500ms'",
+        ),
     ];
     let mut rows = Vec::new();
     for (workers, manner, run) in systems {
         for (policy, keys) in POLICIES {
-            let text = format!("workers = {workers}\npolicy = {{ {keys} }}\nrun = {{ {run} }}{WORKLOAD}");
+            let text =
+                format!("workers = {workers}\npolicy = {{ {keys} }}\nrun = {{ {run} }}{WORKLOAD}");
             let read = |name: &str| {
                 let reader = Reader::new(host::cores()).name(name);
                 reader.set(overrides.iter().cloned()).read(&text)

@@ -8,18 +8,34 @@ use crate::result::{
 use crate::words;
 
 /// Compares the measurement with the estimates in `outcome`. `None` without a yardstick.
-pub(crate) fn judge(outcome: &Outcome, measurement: &Measurement, tolerance: f64) -> Option<(Verdict, Comparison)> {
+pub(crate) fn judge(
+    outcome: &Outcome,
+    measurement: &Measurement,
+    tolerance: f64,
+) -> Option<(Verdict, Comparison)> {
     let metric = outcome.metric();
     let (reference, yardstick) = outcome.yardstick()?;
     let expected = metric.within(yardstick)?;
-    let limit = outcome.limit.as_ref().and_then(|limit| metric.within(limit));
-    let judge = Judge { measurement, tolerance };
+    let limit = outcome
+        .limit
+        .as_ref()
+        .and_then(|limit| metric.within(limit));
+    let judge = Judge {
+        measurement,
+        tolerance,
+    };
 
-    let pairs = measurement.pairing.iter().flat_map(|pairing| &pairing.pairs);
+    let pairs = measurement
+        .pairing
+        .iter()
+        .flat_map(|pairing| &pairing.pairs);
     let differences: Vec<_> = pairs
         .filter_map(|pair| {
             // Not every solver gives percentiles.
-            let of = |engine| pair.statistic.within(metric.within(outcome.estimate(engine)?)?);
+            let of = |engine| {
+                pair.statistic
+                    .within(metric.within(outcome.estimate(engine)?)?)
+            };
             Some(Difference {
                 statistic: pair.statistic,
                 expected: of(reference).or(of(Engine::Simulated))?,
@@ -50,14 +66,22 @@ pub(crate) fn judge(outcome: &Outcome, measurement: &Measurement, tolerance: f64
 
 fn steps(limit: Option<f64>, expected: Figure, pairing: &Pairing) -> Vec<Step> {
     let finite = limit.map(|limit| (StepKind::FiniteWorkers, expected.map(|mean| mean - limit)));
-    let luck_margin = (pairing.paired.margin()).map(|own| own.hypot(expected.margin().unwrap_or(0.0)));
+    let luck_margin =
+        (pairing.paired.margin()).map(|own| own.hypot(expected.margin().unwrap_or(0.0)));
     let rest = [
-        (StepKind::Luck, Figure::new(pairing.paired.value - expected.value, luck_margin)),
+        (
+            StepKind::Luck,
+            Figure::new(pairing.paired.value - expected.value, luck_margin),
+        ),
         (StepKind::Service, pairing.service),
         (StepKind::Overhead, pairing.overhead),
         (StepKind::Stalls, pairing.stalls),
     ];
-    finite.into_iter().chain(rest).map(|(kind, change)| Step { kind, change }).collect()
+    finite
+        .into_iter()
+        .chain(rest)
+        .map(|(kind, change)| Step { kind, change })
+        .collect()
 }
 
 struct Judge<'a> {
@@ -70,7 +94,12 @@ type Remark = (String, String);
 
 impl Judge<'_> {
     fn failed(&self, kinds: &[CheckKind]) -> Option<&Check> {
-        let failed = |&kind| self.measurement.run.failed_checks().find(|check| check.kind == kind);
+        let failed = |&kind| {
+            self.measurement
+                .run
+                .failed_checks()
+                .find(|check| check.kind == kind)
+        };
         kinds.iter().find_map(failed)
     }
 
@@ -82,13 +111,18 @@ impl Judge<'_> {
     fn pair(&self, pair: &Pair) -> Verdict {
         let is_outside = |figure: Figure| {
             let ceiling = self.tolerance + self.measurement.host_allowance;
-            figure.ci95.is_some_and(|[low, high]| low > ceiling || high < -self.tolerance)
+            figure
+                .ci95
+                .is_some_and(|[low, high]| low > ceiling || high < -self.tolerance)
         };
         // Only through the caches can a pool change how long its tasks take.
-        let is_pools_doing = self.measurement.run.mode == WorkMode::Memory || is_outside(pair.beyond_service);
+        let is_pools_doing =
+            self.measurement.run.mode == WorkMode::Memory || is_outside(pair.beyond_service);
         if self.failed(&[CheckKind::RunLength]).is_some() {
             Verdict::Inconclusive
-        } else if (pair.relative.ci95).is_some_and(|ends| ends.iter().all(|end| end.abs() <= self.tolerance)) {
+        } else if (pair.relative.ci95)
+            .is_some_and(|ends| ends.iter().all(|end| end.abs() <= self.tolerance))
+        {
             Verdict::Agrees
         } else if is_outside(pair.relative) && is_pools_doing && self.noisy_host().is_none() {
             Verdict::Differs
@@ -98,7 +132,12 @@ impl Judge<'_> {
     }
 
     fn whole(&self, differences: &[Difference]) -> (Verdict, Option<Remark>) {
-        let from_check = |check: &Check| Some((check.detail.clone(), check.advice.clone().unwrap_or_default()));
+        let from_check = |check: &Check| {
+            Some((
+                check.detail.clone(),
+                check.advice.clone().unwrap_or_default(),
+            ))
+        };
         if let Some(check) = self.failed(&[CheckKind::Conservation]) {
             return (Verdict::Differs, from_check(check));
         }
@@ -106,17 +145,25 @@ impl Judge<'_> {
             let Some(host) = self.noisy_host() else {
                 return (Verdict::Differs, from_check(overload));
             };
-            let remark = from_check(host).map(|(cause, advice)| (format!("{}, as {cause}", overload.detail), advice));
+            let remark = from_check(host)
+                .map(|(cause, advice)| (format!("{}, as {cause}", overload.detail), advice));
             return (Verdict::Inconclusive, remark);
         }
-        if let Some(off) = differences.iter().find(|own| own.verdict == Verdict::Differs) {
-            return (Verdict::Differs, Some((self.describe(off, "beyond"), self.remedy())));
+        if let Some(off) = differences
+            .iter()
+            .find(|own| own.verdict == Verdict::Differs)
+        {
+            return (
+                Verdict::Differs,
+                Some((self.describe(off, "beyond"), self.remedy())),
+            );
         }
         // A percentile is noisier than the mean, so it must speak against agreement to prevent it.
         let is_in_doubt = |own: &&Difference| match own.statistic {
             Statistic::Mean => own.verdict != Verdict::Agrees,
             _ => {
-                let least = own.relative.value.abs() - own.relative.margin().unwrap_or(f64::INFINITY);
+                let least =
+                    own.relative.value.abs() - own.relative.margin().unwrap_or(f64::INFINITY);
                 own.relative.value.abs() > self.tolerance && least > self.tolerance / 2.0
             }
         };
@@ -124,12 +171,15 @@ impl Judge<'_> {
         if doubt.is_none() && !differences.is_empty() {
             let contradiction = self.failed(&[CheckKind::Simulator, CheckKind::Rejected]);
             return contradiction.map_or((Verdict::Agrees, None), |check| {
-                let remark = from_check(check).map(|(cause, advice)| (format!("{}: {cause}", check.kind), advice));
+                let remark = from_check(check)
+                    .map(|(cause, advice)| (format!("{}: {cause}", check.kind), advice));
                 (Verdict::Inconclusive, remark)
             });
         }
         let hindrance = self.noisy_host().or(self.failed(&[CheckKind::RunLength]));
-        let remark = hindrance.and_then(from_check).or(doubt.map(|doubt| self.doubt(doubt)));
+        let remark = hindrance
+            .and_then(from_check)
+            .or(doubt.map(|doubt| self.doubt(doubt)));
         (Verdict::Inconclusive, remark)
     }
 
@@ -144,11 +194,22 @@ impl Judge<'_> {
 
     fn doubt(&self, difference: &Difference) -> Remark {
         let room = (difference.relative.value.abs() - self.tolerance).abs();
-        if difference.relative.margin().is_some_and(|margin| margin < room) {
-            let cause = self.describe(difference, "and the host's interruptions may be why that is beyond");
-            return (cause, "raise `run.time_unit`, or stop other work on the machine".to_owned());
+        if difference
+            .relative
+            .margin()
+            .is_some_and(|margin| margin < room)
+        {
+            let cause = self.describe(
+                difference,
+                "and the host's interruptions may be why that is beyond",
+            );
+            return (
+                cause,
+                "raise `run.time_unit`, or stop other work on the machine".to_owned(),
+            );
         }
-        let precision = words::percent((room / 2.0).clamp(self.tolerance / 10.0, self.tolerance / 2.0));
+        let precision =
+            words::percent((room / 2.0).clamp(self.tolerance / 10.0, self.tolerance / 2.0));
         (
             self.describe(difference, "an interval that straddles"),
             format!("use --precision {precision}, or raise `run.duration`"),
@@ -156,8 +217,14 @@ impl Judge<'_> {
     }
 
     fn remedy(&self) -> String {
-        let kinds = [CheckKind::ProbeRate, CheckKind::StealRate, CheckKind::ServiceMean];
+        let kinds = [
+            CheckKind::ProbeRate,
+            CheckKind::StealRate,
+            CheckKind::ServiceMean,
+        ];
         let advice = self.failed(&kinds).and_then(|check| check.advice.clone());
-        advice.unwrap_or("raise `run.time_unit`: if the gap shrinks, it is the cost of each task".to_owned())
+        advice.unwrap_or(
+            "raise `run.time_unit`: if the gap shrinks, it is the cost of each task".to_owned(),
+        )
     }
 }

@@ -10,6 +10,7 @@ use serde::Serialize;
 use crate::error::{Error, Result};
 use crate::host::probe::{self, Gaps, Spread};
 use crate::measure::Settings;
+use crate::output::files::Folder;
 use crate::output::{OutputOptions, to_json};
 use crate::result::{FORMAT, Figure, Machine, Statistic, Verdict};
 use crate::study::{Study, Trial};
@@ -23,8 +24,18 @@ Examples:
   filch doctor --json --out results";
 
 /// The mean job lengths to try, in microseconds, and the seconds for each.
-const LADDER: [(u64, f64); 6] = [(200, 3.0), (50, 1.5), (20, 1.0), (10, 0.5), (5, 0.5), (2, 0.5)];
+const LADDER: [(u64, f64); 6] = [
+    (200, 3.0),
+    (50, 1.5),
+    (20, 1.0),
+    (10, 0.5),
+    (5, 0.5),
+    (2, 0.5),
+];
 const TOLERANCE: f64 = 0.05;
+
+/// Its name under `--out`.
+pub(super) const FILE: &str = "doctor.json";
 
 /// Say how well this machine can measure (about 10 s)
 #[derive(Debug, clap::Args)]
@@ -63,8 +74,8 @@ impl Args {
         let output = self.output.without_report()?;
         let diagnosis = Diagnosis::make(&Progress::new())?;
         output.print(&diagnosis, || diagnosis.text())?;
-        if self.output.out.is_some() {
-            output.announce(&[self.output.folder()?.write("doctor.json", to_json(&diagnosis)?)?])?;
+        if let Some(path) = &self.output.out {
+            output.announce(&[Folder::create(path)?.write(FILE, to_json(&diagnosis)?)?])?;
         }
         Ok(ExitCode::SUCCESS)
     }
@@ -74,13 +85,18 @@ impl Diagnosis {
     fn make(progress: &Progress) -> Result<Self> {
         progress.doing("stalls, sleeps and steals");
         let (stalls, pinned_cores) = probe::gaps(Duration::from_secs(1))?;
-        let (steal, steal_with_wake_up) = (probe::steal_cost(Idle::Spin)?, probe::steal_cost(Idle::Park)?);
+        let (steal, steal_with_wake_up) = (
+            probe::steal_cost(Idle::Spin)?,
+            probe::steal_cost(Idle::Park)?,
+        );
         let (clock_seconds, oversleep) = (probe::clock_cost(), probe::oversleep());
         let share = 0.8 / LADDER.len() as f64;
         let job_lengths: Vec<_> = (LADDER.into_iter().enumerate())
             .map(|(index, rung)| climb(rung, &progress.part(0.2 + index as f64 * share, share)))
             .collect::<Result<_>>()?;
-        let shortest = job_lengths.iter().rfind(|rung| rung.verdict == Some(Verdict::Agrees));
+        let shortest = job_lengths
+            .iter()
+            .rfind(|rung| rung.verdict == Some(Verdict::Agrees));
         Ok(Self {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION"),
@@ -103,21 +119,37 @@ impl Diagnosis {
         };
         let mut ladder = Table::new([">mean job", ">difference", "verdict"]);
         for rung in &self.job_lengths {
-            let figures = [words::seconds(rung.mean_job_seconds), terminal::or_dash(rung.difference, words::difference)];
-            ladder.row(figures.map(Into::into).into_iter().chain([terminal::verdict_cell(rung.verdict)]));
+            let figures = [
+                words::seconds(rung.mean_job_seconds),
+                terminal::or_dash(rung.difference, words::difference),
+            ];
+            ladder.row(
+                figures
+                    .map(Into::into)
+                    .into_iter()
+                    .chain([terminal::verdict_cell(rung.verdict)]),
+            );
         }
         let method = terminal::paragraph(format_args!(
             "Each row runs spinning workers at load 0.7 with pull_rate = 1, against a simulation of the same jobs. \
              ± is a 95% interval, and the tolerance is {}.",
             words::percent(TOLERANCE)
         ));
-        format!("{}\n{}\n{ladder}\n{method}", terminal::heading(answer), self.findings())
+        format!(
+            "{}\n{}\n{ladder}\n{method}",
+            terminal::heading(answer),
+            self.findings()
+        )
     }
 
     fn findings(&self) -> Table {
         let spread = |spread: Option<Spread>| {
             terminal::or_dash(spread, |own| {
-                format!("p50 {}, p99 {}", words::seconds(own.p50_seconds), words::seconds(own.p99_seconds))
+                format!(
+                    "p50 {}, p99 {}",
+                    words::seconds(own.p50_seconds),
+                    words::seconds(own.p99_seconds)
+                )
             })
         };
         let stalls = format!(
@@ -127,15 +159,31 @@ impl Diagnosis {
             words::percent(self.stalls.stalled_share),
             words::seconds(self.stalls.longest_seconds),
         );
-        let quota = self.machine.cpu_quota.map(|cores| format!("the time of {}", words::count(cores, "core")));
+        let quota = self
+            .machine
+            .cpu_quota
+            .map(|cores| format!("the time of {}", words::count(cores, "core")));
         let mut table = Table::new(["test", "finding"]);
         for (test, finding) in [
             ("cores", words::machine(&self.machine)),
             ("CPU quota", quota.unwrap_or("none".to_owned())),
-            ("pinning", format!("{} of {}", self.pinned_cores, words::count(self.machine.cores, "core"))),
+            (
+                "pinning",
+                format!(
+                    "{} of {}",
+                    self.pinned_cores,
+                    words::count(self.machine.cores, "core")
+                ),
+            ),
             ("reading the clock", words::seconds(self.clock_seconds)),
             ("stalls", stalls),
-            ("shorter interrupts", format!("{} of the time", words::percent(self.stalls.interrupted_share))),
+            (
+                "shorter interrupts",
+                format!(
+                    "{} of the time",
+                    words::percent(self.stalls.interrupted_share)
+                ),
+            ),
             ("oversleep", spread(self.oversleep)),
             ("steal, thief spinning", spread(self.steal)),
             ("steal, thief parked", spread(self.steal_with_wake_up)),
@@ -159,11 +207,19 @@ fn climb((micros, seconds): (u64, f64), progress: &Progress) -> Result<Rung> {
         settings: Settings::default(),
         command: String::new(),
     };
-    let mut rung = Rung { mean_job_seconds: micros as f64 / 1e6, difference: None, verdict: None };
-    let study = Study::Validate { effort: Effort::ROUGH, tolerance: TOLERANCE };
+    let mut rung = Rung {
+        mean_job_seconds: micros as f64 / 1e6,
+        difference: None,
+        verdict: None,
+    };
+    let study = Study::Validate {
+        effort: Effort::ROUGH,
+        tolerance: TOLERANCE,
+    };
     study.conduct(&[trial], progress, |_, outcome| {
         rung.verdict = outcome.verdict;
-        rung.difference = (outcome.comparison).and_then(|own| Some(own.of(Statistic::Mean)?.relative));
+        rung.difference =
+            (outcome.comparison).and_then(|own| Some(own.of(Statistic::Mean)?.relative));
         Ok(())
     })?;
     Ok(rung)

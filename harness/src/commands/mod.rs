@@ -1,10 +1,16 @@
 //! The command line. Each subcommand is a module with its `Args` and their `run`.
 
 mod completions;
+mod doctor;
 mod options;
+mod predict;
 mod report;
 mod reproduce;
+mod run;
 mod simulate;
+mod sweep;
+mod threads;
+mod validate;
 
 use std::process::ExitCode;
 
@@ -32,18 +38,28 @@ pub(crate) struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Validate(validate::Args),
+    Predict(predict::Args),
     Simulate(simulate::Args),
+    Run(run::Args),
+    Sweep(sweep::Args),
     Report(report::Args),
     Reproduce(reproduce::Args),
+    Doctor(doctor::Args),
     Completions(completions::Args),
 }
 
 impl Cli {
     pub(crate) fn run(self) -> Result<ExitCode> {
         match self.command {
+            Command::Validate(args) => args.run(),
+            Command::Predict(args) => args.run(),
             Command::Simulate(args) => args.run(),
+            Command::Run(args) => args.run(),
+            Command::Sweep(args) => args.run(),
             Command::Report(args) => args.run(),
             Command::Reproduce(args) => args.run(),
+            Command::Doctor(args) => args.run(),
             Command::Completions(args) => args.run(),
         }
     }
@@ -51,14 +67,17 @@ impl Cli {
 
 /// The command line of this process, quoted for a shell.
 fn command_line() -> String {
-    let quoted = std::env::args_os().skip(1).map(|word| {
-        let word = word.to_string_lossy();
-        let is_plain = |letter: char| letter.is_alphanumeric() || "-_=./,:+%@".contains(letter);
-        if !word.is_empty() && word.chars().all(is_plain) {
-            format!(" {word}")
-        } else {
-            format!(" '{}'", word.replace('\'', r"'\''"))
-        }
-    });
-    quoted.fold("filch".to_owned(), |line, word| line + &word)
+    let words = std::env::args_os().skip(1);
+    words.fold("filch".to_owned(), |line, word| {
+        line + " " + &quoted(&word.to_string_lossy())
+    })
+}
+
+fn quoted(word: &str) -> String {
+    let is_plain = |letter: char| letter.is_alphanumeric() || "-_=./,:+%@".contains(letter);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use filch_model::Scenario;
 use filch_model::scenario::{Override, parse_duration};
+use filch_model::{Scenario, check_stability};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input;
 
 #[derive(Debug, clap::Args)]
@@ -34,7 +34,9 @@ pub(super) struct Overrides {
 impl Overrides {
     /// The scenario in the file, with the overrides, if it is stable.
     pub(super) fn load(&self, path: &Path) -> Result<Scenario> {
-        input::load_scenario(path, &self.set)
+        let scenario = input::load_scenario(path, &self.set)?;
+        check_stability(&scenario).map_err(|error| Error::input(error).about(path.display()))?;
+        Ok(scenario)
     }
 }
 

@@ -73,7 +73,7 @@ fn result_files(path: &Path) -> Result<Vec<PathBuf>> {
     for folder in files.clone().iter().filter(|path| has(path, "points")) {
         files.extend(entries(folder)?);
     }
-    files.retain(|path| has(path, "json"));
+    files.retain(|path| has(path, "json") && !path.ends_with(super::doctor::FILE));
     files.sort();
     if files.is_empty() {
         return Err(Error::input(format_args!(

@@ -35,8 +35,13 @@ impl Args {
         let trials = self.threads.trials(&scenario, &command)?;
         threads::check_all(&trials)?;
         let output = self.output.without_report()?;
-        let (document, is_complete) = threads::conduct(Study::Run, &[trials], scenario.name(), command)?;
+        let (document, is_complete) =
+            threads::conduct(Study::Run, &[trials], scenario.name(), command)?;
         output.publish(&document)?;
-        Ok(if is_complete { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+        Ok(if is_complete {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::FAILURE
+        })
     }
 }

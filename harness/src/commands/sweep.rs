@@ -11,7 +11,7 @@ use super::options::ScenarioFile;
 use super::threads::{self, ThreadOptions, VerdictOptions};
 use crate::error::{Error, Result};
 use crate::input;
-use crate::output::OutputOptions;
+use crate::output::ReportOptions;
 use crate::result::{Axis, Document, Runtime};
 use crate::study::{Study, Trial};
 use crate::sweep::Sweeper;
@@ -47,26 +47,42 @@ pub(super) struct Args {
     #[command(flatten)]
     verdict: VerdictOptions,
     #[command(flatten)]
-    output: OutputOptions,
+    output: ReportOptions,
 }
 
 impl Args {
     pub(super) fn run(self) -> Result<ExitCode> {
         let (command, mut axes) = (command_line(), self.vary.clone());
         if !self.threads.runtime.is_empty() {
-            let values = self.threads.runtime.iter().map(Runtime::to_string).collect();
-            axes.push(Axis { key: RUNTIME.to_owned(), values });
+            let values = self
+                .threads
+                .runtime
+                .iter()
+                .map(Runtime::to_string)
+                .collect();
+            axes.push(Axis {
+                key: RUNTIME.to_owned(),
+                values,
+            });
         }
         let grid: Vec<_> = (grid::points(&axes)?.into_iter())
-            .map(|values| self.trial(&axes, &values, &command).map(|trial| (values, trial)))
+            .map(|values| {
+                self.trial(&axes, &values, &command)
+                    .map(|trial| (values, trial))
+            })
             .collect::<Result<_>>()?;
         let study = if self.theory_only {
-            Study::Theory { effort: Effort::YARDSTICK }
+            Study::Theory {
+                effort: Effort::YARDSTICK,
+            }
         } else {
             threads::check_all(grid.iter().map(|(_, trial)| trial))?;
             self.verdict.study(Effort::YARDSTICK)
         };
-        let (output, name) = (self.output.with_report()?, grid[0].1.scenario.name().to_owned());
+        let (output, name) = (
+            self.output.with_report()?,
+            grid[0].1.scenario.name().to_owned(),
+        );
         let sweeper = Sweeper::new(&name, command, axes, grid, study, &self.output.folder()?)?;
         let (sweep, is_complete) = sweeper.run(self.shard)?;
         let file = match self.shard {
@@ -88,7 +104,9 @@ impl Args {
                 continue;
             }
             runtime = Some(Runtime::from_str(value, true).map_err(|_| {
-                Error::input(format_args!("`runtime` is {value:?}; use filch, rayon or tokio"))
+                Error::input(format_args!(
+                    "`runtime` is {value:?}; use filch, rayon or tokio"
+                ))
             })?);
         }
         let name = labels.join(", ");

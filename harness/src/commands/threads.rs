@@ -45,13 +45,23 @@ impl ThreadOptions {
     pub(super) fn trials(&self, scenario: &Scenario, command: &str) -> Result<Vec<Trial>> {
         let named = self.runtime.iter().copied().map(Some);
         let runtimes = named.chain(self.runtime.is_empty().then_some(None));
-        runtimes.map(|runtime| self.trial(scenario, runtime, command)).collect()
+        runtimes
+            .map(|runtime| self.trial(scenario, runtime, command))
+            .collect()
     }
 
     /// The settings are not yet [checked](Settings::check).
-    pub(super) fn trial(&self, scenario: &Scenario, runtime: Option<Runtime>, command: &str) -> Result<Trial> {
+    pub(super) fn trial(
+        &self,
+        scenario: &Scenario,
+        runtime: Option<Runtime>,
+        command: &str,
+    ) -> Result<Trial> {
         let usual_path = runtime.map_or(ArrivalPath::Workers, |_| ArrivalPath::Dispatcher);
-        let goal = |precision| Goal { precision, time_limit: self.time_limit };
+        let goal = |precision| Goal {
+            precision,
+            time_limit: self.time_limit,
+        };
         let settings = Settings {
             runtime: runtime.unwrap_or(Runtime::Filch),
             arrivals: self.arrivals.unwrap_or(usual_path),
@@ -68,14 +78,21 @@ impl ThreadOptions {
     }
 
     fn other_policy(&self, scenario: &Scenario) -> Result<Option<filch::Policy>> {
-        if let Some(stray) = self.set_pool.iter().find(|change| !change.key().starts_with("policy")) {
+        if let Some(stray) = self
+            .set_pool
+            .iter()
+            .find(|change| !change.key().starts_with("policy"))
+        {
             return Err(Error::input(format_args!(
                 "--set-pool changes only the policy; use --set for `{}`",
                 stray.key()
             )));
         }
         let other = (!self.set_pool.is_empty()).then(|| scenario.with(&self.set_pool));
-        Ok(other.transpose().map_err(Error::input)?.map(|other| other.policy().clone()))
+        Ok(other
+            .transpose()
+            .map_err(Error::input)?
+            .map(|other| other.policy().clone()))
     }
 }
 
@@ -92,13 +109,20 @@ pub(super) struct VerdictOptions {
 
 impl VerdictOptions {
     pub(super) fn study(&self, effort: Effort) -> Study {
-        Study::Validate { effort, tolerance: self.tolerance }
+        Study::Validate {
+            effort,
+            tolerance: self.tolerance,
+        }
     }
 
     pub(super) fn exit_code(&self, document: &Document, is_complete: bool) -> ExitCode {
         let agrees = |outcome: &&Outcome| outcome.verdict == Some(Verdict::Agrees);
         let is_good = is_complete && (!self.check || document.outcomes().iter().all(agrees));
-        if is_good { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+        if is_good {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::FAILURE
+        }
     }
 }
 
@@ -111,15 +135,24 @@ pub(super) fn check_all<'a>(trials: impl IntoIterator<Item = &'a Trial>) -> Resu
 
 /// Conducts the trials of each set in turn, and one set after another. Also says whether every
 /// trial has a result, which an interrupt or a late failure may prevent.
-pub(super) fn conduct(study: Study, sets: &[Vec<Trial>], name: &str, command: String) -> Result<(Document, bool)> {
+pub(super) fn conduct(
+    study: Study,
+    sets: &[Vec<Trial>],
+    name: &str,
+    command: String,
+) -> Result<(Document, bool)> {
     interrupt::catch();
     let (progress, share) = (Progress::new(), 1.0 / sets.len() as f64);
     let (mut results, mut failure) = (Vec::new(), None);
     for (index, trials) in sets.iter().enumerate() {
-        let conducted = study.conduct(trials, &progress.part(index as f64 * share, share), |place, outcome| {
-            results.push(((index, place), outcome));
-            Ok(())
-        });
+        let conducted = study.conduct(
+            trials,
+            &progress.part(index as f64 * share, share),
+            |place, outcome| {
+                results.push(((index, place), outcome));
+                Ok(())
+            },
+        );
         failure = conducted.err();
         if failure.is_some() || interrupt::requested() {
             break;
@@ -136,11 +169,19 @@ pub(super) fn conduct(study: Study, sets: &[Vec<Trial>], name: &str, command: St
         None => {}
     }
     if done < wanted {
-        terminal::warn(format_args!("stopped after {done} of {}", words::count(wanted, "run")));
+        terminal::warn(format_args!(
+            "stopped after {done} of {}",
+            words::count(wanted, "run")
+        ));
     }
     let document = match wanted {
         1 => Document::Single(Box::new(results.remove(0))),
-        _ => Document::Tour(Tour { format: FORMAT, name: name.to_owned(), command, results }),
+        _ => Document::Tour(Tour {
+            format: FORMAT,
+            name: name.to_owned(),
+            command,
+            results,
+        }),
     };
     Ok((document, done == wanted))
 }

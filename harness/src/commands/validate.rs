@@ -7,7 +7,7 @@ use super::options::Overrides;
 use super::threads::{self, ThreadOptions, VerdictOptions};
 use super::{command_line, quoted};
 use crate::error::Result;
-use crate::output::OutputOptions;
+use crate::output::ReportOptions;
 use crate::study::Trial;
 use crate::theory::Effort;
 use crate::tour;
@@ -38,7 +38,7 @@ pub(super) struct Args {
     #[command(flatten)]
     verdict: VerdictOptions,
     #[command(flatten)]
-    output: OutputOptions,
+    output: ReportOptions,
 }
 
 impl Args {
@@ -47,24 +47,31 @@ impl Args {
         let (sets, name, effort) = if self.paths.is_empty() {
             (self.tour(&command)?, "tour", tour::EFFORT)
         } else {
-            let trials = |path: &PathBuf| self.threads.trials(&self.overrides.load(path)?, &command);
+            let trials =
+                |path: &PathBuf| self.threads.trials(&self.overrides.load(path)?, &command);
             let sets = self.paths.iter().map(trials).collect::<Result<_>>()?;
             (sets, "comparison", Effort::YARDSTICK)
         };
         threads::check_all(sets.iter().flatten())?;
         let output = self.output.with_report()?;
-        let (document, is_complete) = threads::conduct(self.verdict.study(effort), &sets, name, command)?;
+        let (document, is_complete) =
+            threads::conduct(self.verdict.study(effort), &sets, name, command)?;
         output.publish(&document)?;
         Ok(self.verdict.exit_code(&document, is_complete))
     }
 
     fn tour(&self, command: &str) -> Result<Vec<Vec<Trial>>> {
         // The other runtimes have no policies to tour.
-        let only = self.only.as_deref().or((!self.threads.runtime.is_empty()).then_some("greedy"));
+        let only = self
+            .only
+            .as_deref()
+            .or((!self.threads.runtime.is_empty()).then_some("greedy"));
         let rows = tour::scenarios(only.unwrap_or_default(), &self.overrides.set)?;
         let trials = rows.iter().map(|row| match self.only {
             Some(_) => self.threads.trials(row, command),
-            None => self.threads.trials(row, &format!("{command} --only {}", quoted(row.name()))),
+            None => self
+                .threads
+                .trials(row, &format!("{command} --only {}", quoted(row.name()))),
         });
         trials.collect()
     }

@@ -1,6 +1,7 @@
 //! The machine that the process runs on.
 
 pub(crate) mod os;
+pub(crate) mod probe;
 
 use std::num::NonZero;
 use std::sync::LazyLock;

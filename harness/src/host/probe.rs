@@ -25,7 +25,10 @@ impl Spread {
     fn of(mut times: Vec<Duration>) -> Option<Self> {
         times.sort_unstable();
         let at = |percent: usize| Some(times.get(times.len() * percent / 100)?.as_secs_f64());
-        Some(Self { p50_seconds: at(50)?, p99_seconds: at(99)? })
+        Some(Self {
+            p50_seconds: at(50)?,
+            p99_seconds: at(99)?,
+        })
     }
 }
 
@@ -51,7 +54,9 @@ pub(crate) fn clock_cost() -> f64 {
 }
 
 fn pinned_pool(workers: usize, idle: Idle) -> Result<ThreadPool> {
-    let builder = ThreadPoolBuilder::new().num_threads(workers).pin_threads(true);
+    let builder = ThreadPoolBuilder::new()
+        .num_threads(workers)
+        .pin_threads(true);
     builder.idle(idle).build().map_err(Error::failed)
 }
 
@@ -68,16 +73,25 @@ pub(crate) fn gaps(length: Duration) -> Result<(Gaps, usize)> {
         }
         gaps
     });
-    let (stalls, interrupts): (Vec<Duration>, Vec<_>) = by_core.into_iter().flatten().partition(|&gap| gap > STALL);
+    let (stalls, interrupts): (Vec<Duration>, Vec<_>) =
+        by_core.into_iter().flatten().partition(|&gap| gap > STALL);
     let watched = length.as_secs_f64() * cores() as f64;
-    let share = |gaps: &[Duration]| (gaps.iter().sum::<Duration>().as_secs_f64() / watched).min(1.0);
+    let share =
+        |gaps: &[Duration]| (gaps.iter().sum::<Duration>().as_secs_f64() / watched).min(1.0);
     let gaps = Gaps {
         stalls_per_second: stalls.len() as f64 / watched,
         longest_seconds: stalls.iter().max().map_or(0.0, Duration::as_secs_f64),
         stalled_share: share(&stalls),
         interrupted_share: share(&interrupts),
     };
-    Ok((gaps, pool.stats().workers.iter().filter(|worker| worker.pinned).count()))
+    Ok((
+        gaps,
+        pool.stats()
+            .workers
+            .iter()
+            .filter(|worker| worker.pinned)
+            .count(),
+    ))
 }
 
 /// By how much a sleep of a millisecond overruns.
@@ -107,7 +121,8 @@ pub(crate) fn steal_cost(idle: Idle) -> Result<Option<Spread>> {
             let started = Arc::new(OnceLock::new());
             let (mark, spawned) = (Arc::clone(&started), Instant::now());
             job.spawn(move |_| _ = mark.set(Instant::now()));
-            while spawned.elapsed() < PAUSE || (started.get().is_none() && start.elapsed() < LENGTH) {
+            while spawned.elapsed() < PAUSE || (started.get().is_none() && start.elapsed() < LENGTH)
+            {
                 std::hint::spin_loop();
             }
             costs.extend(started.get().map(|&started| started - spawned));

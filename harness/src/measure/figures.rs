@@ -54,7 +54,11 @@ impl<'a> Figures<'a> {
         {
             batches.coarsen();
         }
-        Self { setup, tally, batches }
+        Self {
+            setup,
+            tally,
+            batches,
+        }
     }
 
     /// The time by which the scenario is judged.
@@ -66,7 +70,9 @@ impl<'a> Figures<'a> {
     }
 
     fn jackknife(&self, batches: &[Batch], cohort: Cohort) -> Jackknife<Batch> {
-        let telling = batches.iter().filter(|batch| self.judged(batch, cohort).count() > 0);
+        let telling = batches
+            .iter()
+            .filter(|batch| self.judged(batch, cohort).count() > 0);
         Jackknife::new(self.batches.blank(), telling)
     }
 
@@ -79,20 +85,25 @@ impl<'a> Figures<'a> {
     /// How many values stand behind [`mean`](Self::mean).
     pub(super) fn kept_count(&self) -> u64 {
         let cells = self.batches.cells().iter();
-        cells.map(|batch| self.judged(batch, Cohort::Kept).count()).sum()
+        cells
+            .map(|batch| self.judged(batch, Cohort::Kept).count())
+            .sum()
     }
 
     pub(super) fn estimate(&self, cohort: Cohort) -> Option<Estimate> {
         let (scenario, at) = (&self.setup.scenario, cohort as usize);
         let batches = self.jackknife(self.batches.cells(), cohort);
         let (whole, totals) = (&batches.whole().cohorts[at], self.tally.totals(cohort));
-        let mut estimate = Estimate::new("threads", summary(&batches, |batch| &batch.cohorts[at].response)?);
+        let mut estimate = Estimate::new(
+            "threads",
+            summary(&batches, |batch| &batch.cohorts[at].response)?,
+        );
         estimate.wait = summary(&batches, |batch| &batch.cohorts[at].wait);
         estimate.drain_time = summary(&batches, |batch| &batch.drains[at]);
         estimate.rejected = whole.rejected_share();
         estimate.jobs = Some(whole.response.count());
-        estimate.utilisation =
-            ratio(totals.busy_time, totals.time * scenario.workers() as f64).map(|share| share.min(1.0));
+        estimate.utilisation = ratio(totals.busy_time, totals.time * scenario.workers() as f64)
+            .map(|share| share.min(1.0));
         estimate.probe_rate = self.tally.probe_rate();
         estimate.steal_rate = self.tally.steal_rate();
         let weight: f64 = totals.loads.iter().sum();
@@ -116,7 +127,11 @@ impl<'a> Figures<'a> {
 
     fn trajectory(&self) -> Vec<TrajectoryPoint> {
         let samples = (self.tally.rounds as usize * self.tally.workers.len()) as f64;
-        let steps = self.tally.trajectory.iter().take(self.tally.trajectory_steps);
+        let steps = self
+            .tally
+            .trajectory
+            .iter()
+            .take(self.tally.trajectory_steps);
         let point = |(step, [load, busy]): (usize, &[f64; 2])| {
             let time = self.setup.horizon * step as f64 / STEPS as f64;
             TrajectoryPoint::new(time, load / samples, busy / samples)
@@ -127,12 +142,21 @@ impl<'a> Figures<'a> {
     pub(super) fn pairing(&self) -> Option<Pairing> {
         let kept = self.jackknife(self.batches.cells(), Cohort::Kept);
         let mean = |batch: &Batch, cohort| self.judged(batch, cohort).mean();
-        let pairs = [Statistic::Mean, Statistic::P50, Statistic::P90, Statistic::P99];
+        let pairs = [
+            Statistic::Mean,
+            Statistic::P50,
+            Statistic::P90,
+            Statistic::P99,
+        ];
         Some(Pairing {
-            pairs: pairs.into_iter().filter_map(|statistic| self.pair(&kept, statistic)).collect(),
+            pairs: pairs
+                .into_iter()
+                .filter_map(|statistic| self.pair(&kept, statistic))
+                .collect(),
             paired: kept.figure(|batch| batch.paired.mean())?,
             service: kept.figure(|batch| Some(batch.achieved.mean()? - batch.paired.mean()?))?,
-            overhead: kept.figure(|batch| Some(mean(batch, Cohort::Kept)? - batch.achieved.mean()?))?,
+            overhead: kept
+                .figure(|batch| Some(mean(batch, Cohort::Kept)? - batch.achieved.mean()?))?,
             stalls: (self.jackknife(self.batches.cells(), Cohort::Raw))
                 .figure(|batch| Some(mean(batch, Cohort::Raw)? - mean(batch, Cohort::Kept)?))?,
         })
@@ -146,7 +170,9 @@ impl<'a> Figures<'a> {
             return None;
         }
         let against = |other: fn(&Batch) -> &Sample| {
-            kept.figure(|batch| Some(ratio(of(self.judged(batch, Cohort::Kept))?, of(other(batch))?)? - 1.0))
+            kept.figure(|batch| {
+                Some(ratio(of(self.judged(batch, Cohort::Kept))?, of(other(batch))?)? - 1.0)
+            })
         };
         Some(Pair {
             statistic,
@@ -161,7 +187,12 @@ impl<'a> Figures<'a> {
     pub(super) fn halves(&self) -> Option<[Figure; 2]> {
         let cells = self.batches.cells();
         let (first, second) = cells.split_at(cells.len() / 2);
-        let relative = |half| Some(self.pair(&self.jackknife(half, Cohort::Kept), Statistic::Mean)?.relative);
+        let relative = |half| {
+            Some(
+                self.pair(&self.jackknife(half, Cohort::Kept), Statistic::Mean)?
+                    .relative,
+            )
+        };
         Some([relative(first)?, relative(second)?])
     }
 
@@ -180,9 +211,14 @@ fn summary(batches: &Jackknife<Batch>, sample: impl Fn(&Batch) -> &Sample) -> Op
     let whole = sample(batches.whole());
     let mut summary = whole.summary()?;
     summary.ci95 = batches.figure(|batch| sample(batch).mean())?.ci95;
-    for percentile in Percentile::ALL.into_iter().filter(|own| has_enough_beyond(whole, own.share())) {
+    for percentile in Percentile::ALL
+        .into_iter()
+        .filter(|own| has_enough_beyond(whole, own.share()))
+    {
         let figure = batches.figure(|batch| sample(batch).quantile(percentile.share()))?;
-        summary.percentile_ci95.extend(figure.ci95.map(|ends| (percentile, ends)));
+        summary
+            .percentile_ci95
+            .extend(figure.ci95.map(|ends| (percentile, ends)));
     }
     Some(summary)
 }

@@ -30,31 +30,48 @@ pub(super) fn files(setup: &Setup, tally: &Tally, started: SystemTime) -> Option
         // Some readers know only histograms that start at 1.
         let mut interval = Histogram::<u64>::new(3).ok()?;
         for bucket in slice.raw.nanos().iter_recorded() {
-            let middle = slice.raw.nanos().median_equivalent(bucket.value_iterated_to());
+            let middle = slice
+                .raw
+                .nanos()
+                .median_equivalent(bucket.value_iterated_to());
             interval.record_n(middle, bucket.count_at_value()).ok()?;
         }
-        writer.write_histogram(&interval, width * index, width, None).ok()?;
+        writer
+            .write_histogram(&interval, width * index, width, None)
+            .ok()?;
         total.add(interval).ok()?;
     }
-    (!total.is_empty()).then(|| HdrFiles { hlog: log, hgrm: percentiles(&total) })
+    (!total.is_empty()).then(|| HdrFiles {
+        hlog: log,
+        hgrm: percentiles(&total),
+    })
 }
 
 fn percentiles(histogram: &Histogram<u64>) -> String {
     const TICKS_PER_HALVING: u32 = 5;
-    let mut text = format!("{:>12} {:>14} {:>10} {:>14}\n\n", "Value", "Percentile", "TotalCount", "1/(1-Percentile)");
+    let mut text = format!(
+        "{:>12} {:>14} {:>10} {:>14}\n\n",
+        "Value", "Percentile", "TotalCount", "1/(1-Percentile)"
+    );
     let mut count = 0;
     for step in histogram.iter_quantiles(TICKS_PER_HALVING) {
         count += step.count_since_last_iteration();
-        let (value, share) = (step.value_iterated_to() as f64 / NANOS_PER_MILLI, step.quantile_iterated_to());
+        let (value, share) = (
+            step.value_iterated_to() as f64 / NANOS_PER_MILLI,
+            step.quantile_iterated_to(),
+        );
         _ = write!(text, "{value:12.6} {share:2.12} {count:10}");
         if share < 1.0 {
             _ = write!(text, " {:14.2}", 1.0 / (1.0 - share));
         }
         text.push('\n');
     }
-    let [mean, deviation, max] =
-        [histogram.mean(), histogram.stdev(), histogram.max() as f64].map(|nanos| nanos / NANOS_PER_MILLI);
-    let (buckets, sub_buckets) = (histogram.buckets(), 2 * histogram.distinct_values() / (usize::from(histogram.buckets()) + 1));
+    let [mean, deviation, max] = [histogram.mean(), histogram.stdev(), histogram.max() as f64]
+        .map(|nanos| nanos / NANOS_PER_MILLI);
+    let (buckets, sub_buckets) = (
+        histogram.buckets(),
+        2 * histogram.distinct_values() / (usize::from(histogram.buckets()) + 1),
+    );
     text + &format!(
         "#[Mean    = {mean:12.6}, StdDeviation   = {deviation:12.6}]\n\
          #[Max     = {max:12.6}, Total count    = {count:12}]\n\

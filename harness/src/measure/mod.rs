@@ -47,10 +47,19 @@ pub(crate) struct Measurement {
     pub(crate) run: Run,
 }
 
+/// Whose interval a [`Goal`] is about.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Aim {
+    Mean,
+    /// The mean's difference from theory, which narrows much sooner.
+    Difference,
+}
+
 /// A run in progress. Several can take turns, round by round.
 #[derive(Debug)]
 pub(crate) struct Session {
     setup: Setup,
+    aim: Aim,
     tally: Tally,
     started: SystemTime,
     /// How much of the budget is used, in model units.
@@ -60,11 +69,18 @@ pub(crate) struct Session {
 
 impl Session {
     /// `guide` is any fair estimate for the scenario.
-    pub(crate) fn new(scenario: &Scenario, settings: Settings, guide: &Estimate, takes_turns: bool) -> Self {
+    pub(crate) fn new(
+        scenario: &Scenario,
+        settings: Settings,
+        guide: &Estimate,
+        aim: Aim,
+        takes_turns: bool,
+    ) -> Self {
         let setup = Setup::new(scenario, settings, guide, takes_turns);
         Self {
             tally: Tally::new(&setup),
             setup,
+            aim,
             started: SystemTime::now(),
             spent: 0.0,
             ending: None,
@@ -76,7 +92,11 @@ impl Session {
     }
 
     pub(crate) fn share_done(&self) -> f64 {
-        if self.is_over() { 1.0 } else { self.spent / self.setup.budget }
+        if self.is_over() {
+            1.0
+        } else {
+            self.spent / self.setup.budget
+        }
     }
 
     /// Runs the next round. `progress` spans the whole session.
@@ -114,24 +134,37 @@ impl Session {
 
     fn meets(&self, goal: Goal) -> bool {
         let figures = Figures::new(&self.setup, &self.tally);
-        let reached = match goal.is_paired {
-            true => figures.pairing().and_then(|pairing| pairing.pairs.first()?.relative.margin()),
-            false => figures.mean().and_then(|mean| ratio(mean.margin()?, mean.value)),
+        let reached = match self.aim {
+            Aim::Difference => figures
+                .pairing()
+                .and_then(|pairing| pairing.pairs.first()?.relative.margin()),
+            Aim::Mean => figures
+                .mean()
+                .and_then(|mean| ratio(mean.margin()?, mean.value)),
         };
         let is_long = || {
             let checks = self.checker(&figures).all();
-            checks.iter().all(|check| check.passed || check.kind != CheckKind::RunLength)
+            checks
+                .iter()
+                .all(|check| check.passed || check.kind != CheckKind::RunLength)
         };
         reached.is_some_and(|reached| reached <= goal.precision) && is_long()
     }
 
     fn checker<'a>(&'a self, figures: &'a Figures<'a>) -> Checker<'a> {
-        Checker { setup: &self.setup, tally: &self.tally, figures }
+        Checker {
+            setup: &self.setup,
+            tally: &self.tally,
+            figures,
+        }
     }
 
     /// What the rounds so far have found, if there were any.
     pub(crate) fn finish(self) -> Option<Measurement> {
-        let (setup, tally) = (&self.setup, Some(&self.tally).filter(|tally| tally.rounds > 0)?);
+        let (setup, tally) = (
+            &self.setup,
+            Some(&self.tally).filter(|tally| tally.rounds > 0)?,
+        );
         let figures = Figures::new(setup, tally);
         let checker = self.checker(&figures);
         let measured_time = tally.totals(Cohort::Raw).time;
@@ -158,7 +191,10 @@ impl Session {
             rounds: tally.rounds,
             ending: self.ending.unwrap_or(Ending::Interrupted),
             jobs: tally.jobs,
-            stalls: Stalls { masked, ..tally.stalls.clone() },
+            stalls: Stalls {
+                masked,
+                ..tally.stalls.clone()
+            },
             timeline: self.timeline(),
             workers: tally.workers.iter().map(worker).collect(),
             checks: checker.all(),
@@ -181,7 +217,8 @@ impl Session {
             from_seconds: seconds(index),
             to_seconds: seconds(index + 1),
             jobs: slice.raw.count(),
-            masked_share: ratio(slice.kept.count() as f64, slice.raw.count() as f64).map_or(0.0, |kept| 1.0 - kept),
+            masked_share: ratio(slice.kept.count() as f64, slice.raw.count() as f64)
+                .map_or(0.0, |kept| 1.0 - kept),
             mean: slice.raw.mean(),
             p99: slice.raw.quantile(0.99),
             max: slice.raw.quantile(1.0),
@@ -197,7 +234,11 @@ impl Session {
         let (tally, setup) = (&self.tally, &self.setup);
         let tasks: u64 = tally.workers.iter().map(|worker| worker.tasks_run).sum();
         let oversleep = WAKE_UPS * ratio(tally.audit.oversleep, tasks as f64).unwrap_or(0.0);
-        let dispatch = tally.audit.lateness.mean().filter(|_| setup.has_dispatcher());
+        let dispatch = tally
+            .audit
+            .lateness
+            .mean()
+            .filter(|_| setup.has_dispatcher());
         LEAK * tally.masked_share() + (oversleep + dispatch.unwrap_or(0.0)) / setup.response
     }
 }

@@ -56,7 +56,8 @@ impl Plan {
 
     /// Drops the jobs that are due from `time` on.
     pub(super) fn cut(&mut self, time: f64) {
-        self.jobs.truncate(self.jobs.partition_point(|job| job.due < time));
+        self.jobs
+            .truncate(self.jobs.partition_point(|job| job.due < time));
     }
 
     /// Simulates the jobs with the given size for each task. `trial` seeds the policy's choices.

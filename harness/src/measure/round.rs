@@ -32,12 +32,18 @@ pub(super) struct Round<'a> {
 
 impl<'a> Round<'a> {
     pub(super) fn add_to(tally: &mut Tally, setup: &'a Setup, plan: &'a Plan, trace: &'a Trace) {
-        let last_end = trace.tasks.iter().flatten().map(|task| task.end).fold(0.0, f64::max);
+        let last_end = trace
+            .tasks
+            .iter()
+            .flatten()
+            .map(|task| task.end)
+            .fold(0.0, f64::max);
         let end = match setup.scenario.is_static() {
             true => last_end,
             false => trace.cut_at.unwrap_or(setup.round).min(setup.round),
         };
-        let is_crowded = !setup.keeps_cores_busy() && trace.cpu_share.is_some_and(|share| share > CROWDED);
+        let is_crowded =
+            !setup.keeps_cores_busy() && trace.cpu_share.is_some_and(|share| share > CROWDED);
         let round = Self {
             setup,
             plan,
@@ -72,7 +78,12 @@ impl<'a> Round<'a> {
     /// Where a job that is due at `time` falls in the measured time of all rounds.
     fn position(&self, time: f64) -> f64 {
         // The jobs of one drain depend on each other, so they share a batch.
-        self.offset + if self.setup.scenario.is_static() { 0.0 } else { time - self.window.start }
+        self.offset
+            + if self.setup.scenario.is_static() {
+                0.0
+            } else {
+                time - self.window.start
+            }
     }
 
     fn tasks_of(&self, job: &Job) -> &[Option<Served>] {
@@ -82,7 +93,9 @@ impl<'a> Round<'a> {
     /// The job's response and wait, if it was done.
     fn times_of(&self, job: &Job) -> Option<[f64; 2]> {
         let tasks = self.tasks_of(job);
-        let end = tasks.iter().try_fold(0.0, |end, task| Some(task.as_ref()?.end.max(end)))?;
+        let end = tasks
+            .iter()
+            .try_fold(0.0, |end, task| Some(task.as_ref()?.end.max(end)))?;
         Some([end, tasks[0]?.start].map(|time| (time - job.due).max(0.0)))
     }
 
@@ -111,7 +124,8 @@ impl<'a> Round<'a> {
         tally.audit.miscounted += self.trace.offered.map_or(0, |own| own.abs_diff(offered));
         tally.audit.miscounted += self.trace.tasks_ended.abs_diff(served);
         let is_drained = tally.jobs.left_over == left_before;
-        let had_time = self.trace.cut_at.is_none() && self.trace.counted_at > self.plan.expected_end;
+        let had_time =
+            self.trace.cut_at.is_none() && self.trace.counted_at > self.plan.expected_end;
         tally.audit.fell_behind |= (!is_drained && had_time) || self.backlog_grows();
         if self.setup.scenario.is_static() && is_drained {
             for &cohort in self.cohorts(0.0) {
@@ -191,12 +205,30 @@ impl<'a> Round<'a> {
         let workers = self.setup.scenario.workers() as f64;
         for trial in 0..TRIALS {
             let mut rejections = tally.audit.paired_rejections;
-            let replayed = self.replay(tally, &drawn, trial, |batch| &mut batch.paired, &mut rejections);
-            self.replay(tally, &achieved, trial, |batch| &mut batch.achieved, &mut Moments::default());
+            let replayed = self.replay(
+                tally,
+                &drawn,
+                trial,
+                |batch| &mut batch.paired,
+                &mut rejections,
+            );
+            self.replay(
+                tally,
+                &achieved,
+                trial,
+                |batch| &mut batch.achieved,
+                &mut Moments::default(),
+            );
             tally.audit.paired_rejections = rejections;
             if replayed.end > 0.0 {
-                tally.audit.paired_probes.record(replayed.probes / replayed.end / workers);
-                tally.audit.paired_steals.record(replayed.steals as f64 / replayed.end / workers);
+                tally
+                    .audit
+                    .paired_probes
+                    .record(replayed.probes / replayed.end / workers);
+                tally
+                    .audit
+                    .paired_steals
+                    .record(replayed.steals as f64 / replayed.end / workers);
             }
         }
     }
@@ -242,7 +274,9 @@ impl<'a> Round<'a> {
             tally.masked.push(period.start + shift..period.end + shift);
         }
         tally.cohorts[Cohort::Kept as usize].time += kept.max(0.0);
-        tally.masked.sort_by(|a, b| (b.end - b.start).total_cmp(&(a.end - a.start)));
+        tally
+            .masked
+            .sort_by(|a, b| (b.end - b.start).total_cmp(&(a.end - a.start)));
         tally.masked.truncate(LISTED_PERIODS);
         tally.audit.oversleep += self.trace.oversleep;
         if let Some(share) = self.trace.cpu_share {
@@ -275,7 +309,11 @@ impl<'a> Round<'a> {
                 tally.audit.load_weight += sample.weight;
                 tally.audit.load_sum += sample.weight * sample.load;
             }
-            let cohorts = if self.setup.has_dispatcher() { &[] } else { self.cohorts(sample.time) };
+            let cohorts = if self.setup.has_dispatcher() {
+                &[]
+            } else {
+                self.cohorts(sample.time)
+            };
             for &cohort in cohorts {
                 let loads = &mut tally.cohorts[cohort as usize].loads;
                 let load = (sample.load as usize).min(LONGEST);
@@ -295,7 +333,12 @@ impl<'a> Round<'a> {
             let [from, to] = [from, to].map(|time| ((time / step).ceil() as usize).min(STEPS + 1));
             (from..to).for_each(|index| tally.trajectory[index][column] += 1.0);
         };
-        for job in self.plan.jobs.iter().take_while(|job| job.due <= self.setup.horizon) {
+        for job in self
+            .plan
+            .jobs
+            .iter()
+            .take_while(|job| job.due <= self.setup.horizon)
+        {
             let mut present_from = job.due;
             for (place, task) in self.tasks_of(job).iter().flatten().enumerate() {
                 // The first jobs start at time 0 but for the time that it takes to wake a thread.

@@ -49,8 +49,6 @@ impl Default for Settings {
 pub(crate) struct Goal {
     pub(crate) precision: f64,
     pub(crate) time_limit: Duration,
-    /// Whether the interval is that of the difference from theory, or of the mean itself.
-    pub(crate) is_paired: bool,
 }
 
 impl Settings {
@@ -136,7 +134,11 @@ impl Setup {
         let round = budget / (budget / longest * (1.0 - 1e-9)).ceil().max(1.0);
 
         // Gaps below these floors are the usual interrupts and wake-ups, too many to mask.
-        let floor_seconds = if run.mode == Mode::Sleep { 500e-6 } else { 50e-6 };
+        let floor_seconds = if run.mode == Mode::Sleep {
+            500e-6
+        } else {
+            50e-6
+        };
         let horizon = guide.trajectory.last().map_or(warm_up, |point| point.time);
         Self {
             scenario: scenario.clone(),
@@ -144,7 +146,11 @@ impl Setup {
             nanos_per_unit: unit * 1e9,
             budget,
             round,
-            warm_up: if scenario.is_static() { 0.0 } else { warm_up.min(round / 4.0) },
+            warm_up: if scenario.is_static() {
+                0.0
+            } else {
+                warm_up.min(round / 4.0)
+            },
             relaxation,
             stall_threshold: (job / 2.0).max(floor_seconds / unit),
             response: guide.response.mean,
@@ -173,9 +179,20 @@ impl Setup {
         self.settings.arrivals == ArrivalPath::Dispatcher
     }
 
+    /// Whether jobs go to the pool as a whole, and not each to its worker.
+    pub(super) fn shares_jobs(&self) -> bool {
+        self.has_dispatcher()
+            && matches!(self.scenario.policy(), Policy::Greedy(_))
+            && self.scenario.capacity().is_none()
+    }
+
+    pub(super) fn keeps_cores_busy(&self) -> bool {
+        self.mode() != Mode::Sleep
+    }
+
     /// Whether idle workers watch the clock for their next arrival.
     pub(super) fn idles_awake(&self) -> bool {
-        self.mode() != Mode::Sleep && !self.has_dispatcher()
+        self.keeps_cores_busy() && !self.has_dispatcher()
     }
 
     pub(super) fn speed_of(&self, worker: usize) -> f64 {

@@ -118,13 +118,20 @@ pub(super) struct Audit {
 impl Tally {
     pub(super) fn new(setup: &Setup) -> Self {
         let scenario = &setup.scenario;
-        let sample = Sample::new(setup.nanos_per_unit, scenario.mean_work() / scenario.mean_speed());
+        let sample = Sample::new(
+            setup.nanos_per_unit,
+            scenario.mean_work() / scenario.mean_speed(),
+        );
         let times = Times {
             response: sample.clone(),
             wait: sample.clone(),
             rejected: 0,
         };
-        let groups = if scenario.has_groups() { scenario.groups().len() } else { 0 };
+        let groups = if scenario.has_groups() {
+            scenario.groups().len()
+        } else {
+            0
+        };
         let batch = Batch {
             cohorts: twice(times.clone()),
             groups: twice(vec![Default::default(); groups]),

@@ -31,8 +31,12 @@ pub(super) struct Trace {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Arrival {
-    Accepted { at: f64 },
-    Rejected { at: f64 },
+    Accepted {
+        at: f64,
+    },
+    Rejected {
+        at: f64,
+    },
     /// It was spawned at an idle worker, or the round was over.
     Never,
     /// It was due, but the round was given up before anyone could deliver it.

@@ -2,6 +2,7 @@
 
 mod csv;
 pub(crate) mod files;
+pub(crate) mod histograms;
 
 use std::path::{Path, PathBuf};
 
@@ -170,10 +171,11 @@ fn wrote(path: &Path) -> String {
 }
 
 fn save(document: &Document, folder: &Folder, stem: &str) -> Result<Vec<PathBuf>> {
-    let paths = vec![
+    let mut paths = vec![
         folder.write(&format!("{stem}.json"), to_json(document)?)?,
         folder.write(&format!("{stem}.csv"), csv::tidy(document)?)?,
     ];
+    paths.extend(histograms::save_all(document, folder, stem)?);
     Ok(paths)
 }
 

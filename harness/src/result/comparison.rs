@@ -1,5 +1,6 @@
 //! Whether a measurement differs from theory, and where the difference comes from.
 
+use filch_model::estimate::Percentile;
 use filch_model::{Estimate, Scenario, Summary};
 use serde::{Deserialize, Serialize};
 
@@ -47,6 +48,22 @@ labelled! {
         P50 = "p50",
         P90 = "p90",
         P99 = "p99",
+    }
+}
+
+impl Statistic {
+    pub(crate) fn percentile(self) -> Option<Percentile> {
+        match self {
+            Self::Mean => None,
+            Self::P50 => Some(Percentile::P50),
+            Self::P90 => Some(Percentile::P90),
+            Self::P99 => Some(Percentile::P99),
+        }
+    }
+
+    pub(crate) fn within(self, summary: &Summary) -> Option<f64> {
+        self.percentile()
+            .map_or(Some(summary.mean), |which| summary.percentile(which))
     }
 }
 

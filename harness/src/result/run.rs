@@ -26,9 +26,11 @@ labelled! {
 
 labelled! {
     /// Who hands a job to the pool when it is due.
+    #[derive(clap::ValueEnum)]
     enum ArrivalPath {
+        /// Each worker delivers its own arrivals, so that no further core is needed
         Workers = "each worker delivers its own arrivals",
-        /// The path that all runtimes can share.
+        /// One more thread submits every job; the path that all runtimes can share
         Dispatcher = "a thread outside the pool submits every job",
     }
 }
@@ -38,6 +40,7 @@ labelled! {
         Duration = "ran for its duration",
         Precision = "reached its precision",
         TimeLimit = "reached its time limit before its precision",
+        GivenUp = "was given up, as the pool did not drain",
         Interrupted = "was interrupted",
     }
 }
@@ -85,6 +88,16 @@ pub(crate) struct Run {
     pub(crate) checks: Vec<Check>,
     /// What this kind of run can and cannot show.
     pub(crate) notes: Vec<String>,
+    /// Only a fresh run has them.
+    #[serde(skip)]
+    pub(crate) hdr_files: Option<HdrFiles>,
+}
+
+/// The response times in HdrHistogram's formats.
+#[derive(Clone, Debug)]
+pub(crate) struct HdrFiles {
+    pub(crate) hlog: Vec<u8>,
+    pub(crate) hgrm: String,
 }
 
 impl Run {

@@ -5,6 +5,12 @@ pub(crate) trait Merge {
     fn merge(&mut self, other: &Self);
 }
 
+impl<T: Merge, const N: usize> Merge for [T; N] {
+    fn merge(&mut self, other: &Self) {
+        (self.iter_mut().zip(other)).for_each(|(own, other)| own.merge(other));
+    }
+}
+
 impl<T: Merge> Merge for Vec<T> {
     fn merge(&mut self, other: &Self) {
         (self.iter_mut().zip(other)).for_each(|(own, other)| own.merge(other));
@@ -59,7 +65,7 @@ impl<T: Merge + Clone> Grid<T> {
         &self.blank
     }
 
-    pub(crate) fn sum_of(&self, cells: &[T]) -> T {
+    fn sum_of(&self, cells: &[T]) -> T {
         let mut sum = self.blank.clone();
         cells.iter().for_each(|cell| sum.merge(cell));
         sum

@@ -19,7 +19,10 @@ impl FromStr for Axis {
     /// Reads `load=0.5,0.7`. Commas within brackets, braces or quotes do not separate.
     fn from_str(text: &str) -> Result<Self, String> {
         let form = "write KEY=A,B,…, such as load=0.5,0.7";
-        let (key, list) = text.split_once('=').filter(|(key, _)| !key.trim().is_empty()).ok_or(form)?;
+        let (key, list) = text
+            .split_once('=')
+            .filter(|(key, _)| !key.trim().is_empty())
+            .ok_or(form)?;
         let (mut depth, mut quote) = (0, None);
         let separates = |letter: char| {
             match (letter, quote) {
@@ -31,14 +34,20 @@ impl FromStr for Axis {
             }
             letter == ',' && depth == 0 && quote.is_none()
         };
-        let values: Vec<String> = list.split(separates).map(|value| value.trim().to_owned()).collect();
+        let values: Vec<String> = list
+            .split(separates)
+            .map(|value| value.trim().to_owned())
+            .collect();
         if values.iter().any(String::is_empty) {
             return Err(format!("a value is empty; {form}"));
         }
         if let Some(twice) = repeated(&values) {
             return Err(format!("the value {twice} is there twice; give each once"));
         }
-        Ok(Self { key: Override::new(key.trim(), 0).key(), values })
+        Ok(Self {
+            key: Override::new(key.trim(), 0).key(),
+            values,
+        })
     }
 }
 
@@ -50,15 +59,23 @@ fn repeated<'a>(words: impl IntoIterator<Item = &'a String>) -> Option<&'a Strin
 /// The values of every point, with the last axis changing fastest.
 pub(crate) fn points(axes: &[Axis]) -> Result<Vec<Vec<String>>> {
     if let Some(key) = repeated(axes.iter().map(|axis| &axis.key)) {
-        return Err(Error::input(format_args!("--vary names `{key}` twice; list all its values in one")));
+        return Err(Error::input(format_args!(
+            "--vary names `{key}` twice; list all its values in one"
+        )));
     }
     let mut points = vec![Vec::new()];
     for axis in axes {
         if points.len() * axis.values.len() > MAX_POINTS {
-            return Err(Error::input(format_args!("the sweep has more than {MAX_POINTS} points; vary fewer values")));
+            return Err(Error::input(format_args!(
+                "the sweep has more than {MAX_POINTS} points; vary fewer values"
+            )));
         }
         let extend = |point: &Vec<String>| {
-            Vec::from_iter(axis.values.iter().map(|value| [point.as_slice(), std::slice::from_ref(value)].concat()))
+            Vec::from_iter(
+                axis.values
+                    .iter()
+                    .map(|value| [point.as_slice(), std::slice::from_ref(value)].concat()),
+            )
         };
         points = points.iter().flat_map(extend).collect();
     }
@@ -67,9 +84,13 @@ pub(crate) fn points(axes: &[Axis]) -> Result<Vec<Vec<String>>> {
 
 /// The point's values on the axes that change the jobs. Points that agree on them are compared.
 pub(crate) fn workload<'a>(axes: &[Axis], values: &'a [String]) -> Vec<&'a String> {
-    let is_compared = |axis: &Axis| axis.key == RUNTIME || axis.key.split('.').next() == Some("policy");
+    let is_compared =
+        |axis: &Axis| axis.key == RUNTIME || axis.key.split('.').next() == Some("policy");
     let pairs = axes.iter().zip(values);
-    pairs.filter(|(axis, _)| !is_compared(axis)).map(|(_, value)| value).collect()
+    pairs
+        .filter(|(axis, _)| !is_compared(axis))
+        .map(|(_, value)| value)
+        .collect()
 }
 
 /// One of several equal parts of a sweep.
@@ -82,7 +103,8 @@ pub(crate) struct Shard {
 
 impl Shard {
     pub(crate) fn part_of(self, points: usize) -> Range<usize> {
-        let edge = |number: u32| (points as u64 * u64::from(number)).div_ceil(self.of.into()) as usize;
+        let edge =
+            |number: u32| (points as u64 * u64::from(number)).div_ceil(self.of.into()) as usize;
         edge(self.number - 1)..edge(self.number)
     }
 }
@@ -91,7 +113,9 @@ impl FromStr for Shard {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let numbers = text.split_once('/').and_then(|(number, of)| number.trim().parse().ok().zip(of.trim().parse().ok()));
+        let numbers = text
+            .split_once('/')
+            .and_then(|(number, of)| number.trim().parse().ok().zip(of.trim().parse().ok()));
         (numbers.filter(|(number, of)| (1..=*of).contains(number)))
             .map(|(number, of)| Self { number, of })
             .ok_or("write I/N with I from 1 to N, such as 2/8")
@@ -104,7 +128,9 @@ mod tests {
 
     #[test]
     fn values_split_at_the_outermost_commas() {
-        let axis: Axis = "Jobs.Children = [1,1], [0, 0, 1],{a='x,}'}".parse().unwrap();
+        let axis: Axis = "Jobs.Children = [1,1], [0, 0, 1],{a='x,}'}"
+            .parse()
+            .unwrap();
         assert_eq!(axis.key, "jobs.children");
         assert_eq!(axis.values, ["[1,1]", "[0, 0, 1]", "{a='x,}'}"]);
         for bad in ["load", "=1", "load=", "load=1,,2", "load=1,1"] {
@@ -115,13 +141,18 @@ mod tests {
     #[test]
     fn the_last_axis_changes_fastest() {
         let axes = ["a=1,2", "b=x,y"].map(|axis| axis.parse().unwrap());
-        assert_eq!(points(&axes).unwrap(), [["1", "x"], ["1", "y"], ["2", "x"], ["2", "y"]]);
+        assert_eq!(
+            points(&axes).unwrap(),
+            [["1", "x"], ["1", "y"], ["2", "x"], ["2", "y"]]
+        );
     }
 
     #[test]
     fn shards_cover_every_point_once() {
         for (points, of) in [(0, 3), (2, 5), (7, 3), (12, 4), (9, 1)] {
-            let covered: Vec<_> = (1..=of).flat_map(|number| Shard { number, of }.part_of(points)).collect();
+            let covered: Vec<_> = (1..=of)
+                .flat_map(|number| Shard { number, of }.part_of(points))
+                .collect();
             assert_eq!(covered, Vec::from_iter(0..points));
         }
         for bad in ["0/4", "5/4", "1", "1/0", "a/b"] {

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use crate::error::Result;
 use crate::interrupt;
 use crate::output::files::{Folder, safe_stem};
-use crate::output::{save_histograms, to_json};
+use crate::output::{histograms, to_json};
 use crate::result::{self, Axis, Document, Ending, FORMAT, Outcome, Point, Sweep};
 use crate::study::{Study, Trial};
 use crate::terminal::{self, Progress};
@@ -39,7 +39,14 @@ impl Sweeper {
         let (name, id) = (format!("{name} sweep"), identity(&axes, &grid, study));
         Ok(Self {
             store: Folder::create(&out.path().join(format!("{}-{id}.points", safe_stem(&name))))?,
-            outline: Sweep { format: FORMAT, name, command, id, axes, points: Vec::new() },
+            outline: Sweep {
+                format: FORMAT,
+                name,
+                command,
+                id,
+                axes,
+                points: Vec::new(),
+            },
             grid,
             study,
         })
@@ -59,28 +66,52 @@ impl Sweeper {
         let progress = Progress::new();
         if !points.is_empty() {
             let all = words::count(own.len(), "point");
-            progress.say(format_args!("Resuming: {} of {all} are saved in {}", points.len(), self.store.path().display()));
+            progress.say(format_args!(
+                "Resuming: {} of {all} are saved in {}",
+                points.len(),
+                self.store.path().display()
+            ));
         }
         interrupt::catch();
-        let turns = missing.chunk_by(|a, b| a.0 == b.0).flat_map(|set| set.chunks(MOST_IN_TURN));
+        let turns = missing
+            .chunk_by(|a, b| a.0 == b.0)
+            .flat_map(|set| set.chunks(MOST_IN_TURN));
         for turn in turns.take_while(|_| !interrupt::requested()) {
-            let trials: Vec<_> = turn.iter().map(|&(_, index)| self.grid[index].1.clone()).collect();
-            let [from, span] = [points.len(), turn.len()].map(|count| count as f64 / own.len() as f64);
-            self.study.conduct(&trials, &progress.part(from, span), |place, outcome| {
-                if outcome.run.as_ref().is_none_or(|run| run.ending != Ending::Interrupted) {
-                    points.push(self.save(turn[place].1, outcome)?);
-                }
-                Ok(())
-            })?;
+            let trials: Vec<_> = turn
+                .iter()
+                .map(|&(_, index)| self.grid[index].1.clone())
+                .collect();
+            let [from, span] =
+                [points.len(), turn.len()].map(|count| count as f64 / own.len() as f64);
+            self.study
+                .conduct(&trials, &progress.part(from, span), |place, outcome| {
+                    if outcome
+                        .run
+                        .as_ref()
+                        .is_none_or(|run| run.ending != Ending::Interrupted)
+                    {
+                        points.push(self.save(turn[place].1, outcome)?);
+                    }
+                    Ok(())
+                })?;
         }
         drop(progress);
         let is_complete = points.len() == own.len();
         if !is_complete {
             let all = words::count(own.len(), "point");
-            terminal::warn(format_args!("stopped after {} of {all}; the same command resumes", points.len()));
+            terminal::warn(format_args!(
+                "stopped after {} of {all}; the same command resumes",
+                points.len()
+            ));
         }
         points.sort_by_key(|point| point.index);
-        Ok((Sweep { points, ..self.outline.clone() }, is_complete))
+        Ok((
+            Sweep {
+                points,
+                ..self.outline.clone()
+            },
+            is_complete,
+        ))
     }
 
     /// The points with the set of those that they are compared with, a set's side by side.
@@ -88,7 +119,12 @@ impl Sweeper {
         let mut sets = HashMap::new();
         let mut order: Vec<_> = (self.grid.iter().enumerate())
             .map(|(index, (values, _))| {
-                (*sets.entry(grid::workload(&self.outline.axes, values)).or_insert(index), index)
+                (
+                    *sets
+                        .entry(grid::workload(&self.outline.axes, values))
+                        .or_insert(index),
+                    index,
+                )
             })
             .collect();
         order.sort_unstable();
@@ -98,17 +134,26 @@ impl Sweeper {
     fn save(&self, index: usize, mut result: Outcome) -> Result<Point> {
         let stem = stem(index);
         if let Some(run) = &mut result.run {
-            save_histograms(run, &self.store, &stem)?;
+            histograms::save(run, &self.store, &stem)?;
             run.hdr_files = None;
         }
-        let point = Point { index, values: self.grid[index].0.clone(), result };
-        let alone = Sweep { points: vec![point.clone()], ..self.outline.clone() };
-        self.store.write(&format!("{stem}.json"), to_json(&alone)?)?;
+        let point = Point {
+            index,
+            values: self.grid[index].0.clone(),
+            result,
+        };
+        let alone = Sweep {
+            points: vec![point.clone()],
+            ..self.outline.clone()
+        };
+        self.store
+            .write(&format!("{stem}.json"), to_json(&alone)?)?;
         Ok(point)
     }
 
     fn saved(&self, index: usize) -> Option<Point> {
-        let path = Some(self.store.path().join(stem(index) + ".json")).filter(|path| path.exists())?;
+        let path =
+            Some(self.store.path().join(stem(index) + ".json")).filter(|path| path.exists())?;
         match result::load(&path) {
             Ok(Document::Sweep(part)) if part.id == self.outline.id => {
                 part.points.into_iter().find(|point| point.index == index)
@@ -128,8 +173,12 @@ fn stem(index: usize) -> String {
 
 /// A hash of all that decides the results. It is FNV-1a, which is the same on every machine.
 fn identity(axes: &[Axis], grid: &[(Vec<String>, Trial)], study: Study) -> String {
-    let trials = grid.iter().map(|(_, trial)| format!("{}{:?}", trial.scenario.to_toml(), trial.settings));
-    let bytes = trials.chain([format!("{axes:?}{study:?}")]).flat_map(String::into_bytes);
+    let trials = grid
+        .iter()
+        .map(|(_, trial)| format!("{}{:?}", trial.scenario.to_toml(), trial.settings));
+    let bytes = trials
+        .chain([format!("{axes:?}{study:?}")])
+        .flat_map(String::into_bytes);
     let hash = bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
         (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
     });

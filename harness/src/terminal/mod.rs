@@ -87,7 +87,7 @@ pub(crate) fn document(document: &Document) -> String {
     format!("{}\n{details}", heading(answer(document)))
 }
 
-fn verdict_cell(verdict: Option<Verdict>) -> Cell {
+pub(crate) fn verdict_cell(verdict: Option<Verdict>) -> Cell {
     match verdict {
         Some(verdict @ Verdict::Agrees) => Cell::styled(verdict, GOOD),
         Some(verdict @ Verdict::Inconclusive) => Cell::styled(verdict, DOUBTFUL),
@@ -97,6 +97,6 @@ fn verdict_cell(verdict: Option<Verdict>) -> Cell {
 }
 
 /// A table's cell for a value that may be missing.
-fn or_dash<T>(value: Option<T>, show: impl FnOnce(T) -> String) -> String {
+pub(crate) fn or_dash<T>(value: Option<T>, show: impl FnOnce(T) -> String) -> String {
     value.map_or_else(|| "-".to_owned(), show)
 }

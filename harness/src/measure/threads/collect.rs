@@ -37,17 +37,27 @@ pub(super) fn trace(setup: &Setup, stage: &Stage, seen: Seen) -> Trace {
     Trace {
         arrivals: stage.jobs.iter().map(|job| arrival(setup, job)).collect(),
         tasks: tasks.collect(),
-        stalls: (stalls.iter()).map(|stall| setup.units(stall.start)..setup.units(stall.end)).collect(),
-        workers: (0..stage.desks.len()).map(|worker| counts(stage, &seen, worker)).collect(),
+        stalls: (stalls.iter())
+            .map(|stall| setup.units(stall.start)..setup.units(stall.end))
+            .collect(),
+        workers: (0..stage.desks.len())
+            .map(|worker| counts(stage, &seen, worker))
+            .collect(),
         counted_at: setup.units(seen.end),
         offered: (seen.stats.as_ref()).map(|[_, after]| after.workers.iter().map(offered).sum()),
         tasks_ended: stage.tasks_ended(),
         cpu_share: seen.cpu_share,
         oversleep: setup.units(oversleep),
-        cut_at: Some(stage.cutoff.load(Relaxed)).filter(|&time| time != NEVER).map(|time| setup.units(time)),
+        cut_at: Some(stage.cutoff.load(Relaxed))
+            .filter(|&time| time != NEVER)
+            .map(|time| setup.units(time)),
         loads: match needs_polled_loads(setup) {
             true => seen.loads,
-            false => stage.jobs.iter().filter_map(|job| load_found(setup, job)).collect(),
+            false => stage
+                .jobs
+                .iter()
+                .filter_map(|job| load_found(setup, job))
+                .collect(),
         },
     }
 }
@@ -56,8 +66,12 @@ fn arrival(setup: &Setup, job: &JobSlot) -> Arrival {
     match (job.delivered.load(Relaxed), job.is_rejected.load(Relaxed)) {
         (NEVER, _) if job.origin == Origin::Spawned => Arrival::Never,
         (NEVER, _) => Arrival::Stranded,
-        (at, true) => Arrival::Rejected { at: setup.units(at) },
-        (at, false) => Arrival::Accepted { at: setup.units(at) },
+        (at, true) => Arrival::Rejected {
+            at: setup.units(at),
+        },
+        (at, false) => Arrival::Accepted {
+            at: setup.units(at),
+        },
     }
 }
 
@@ -66,7 +80,12 @@ fn load_found(setup: &Setup, job: &JobSlot) -> Option<LoadSample> {
     let found = f64::from(job.found().filter(|_| job.origin == Origin::Outside)?);
     let (load, weight) = match setup.has_dispatcher() {
         true => (found / scenario.workers() as f64, 1.0),
-        false => (found, scenario.groups()[scenario.group_of(job.worker)].arrival_rate.recip()),
+        false => (
+            found,
+            scenario.groups()[scenario.group_of(job.worker)]
+                .arrival_rate
+                .recip(),
+        ),
     };
     let time = setup.units(job.due);
     Some(LoadSample { time, load, weight })
@@ -74,8 +93,10 @@ fn load_found(setup: &Setup, job: &JobSlot) -> Option<LoadSample> {
 
 fn counts(stage: &Stage, seen: &Seen, worker: usize) -> WorkerFigures {
     let desk = &stage.desks[worker];
-    let stats = (seen.stats.as_ref()).map(|stats| stats.each_ref().map(|stats| &stats.workers[worker]));
-    let during = |count: fn(&WorkerStats) -> u64| stats.map(|[before, after]| count(after) - count(before));
+    let stats =
+        (seen.stats.as_ref()).map(|stats| stats.each_ref().map(|stats| &stats.workers[worker]));
+    let during =
+        |count: fn(&WorkerStats) -> u64| stats.map(|[before, after]| count(after) - count(before));
     WorkerFigures {
         tasks_run: desk.tasks_ended.load(Relaxed),
         probes: during(|stats| stats.probes),

@@ -15,7 +15,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use filch::{Policy, Stats};
+use filch::Stats;
 
 use super::plan::Plan;
 use super::setup::Setup;
@@ -60,10 +60,7 @@ fn cannot_start(error: impl std::fmt::Display) -> Error {
 /// Runs the plan on a fresh pool. `on_time` hears now and then how far the round has come.
 pub(super) fn run(setup: &Setup, plan: &Plan, on_time: &dyn Fn(f64)) -> Result<Trace> {
     let scenario = &setup.scenario;
-    let shares_jobs = setup.has_dispatcher()
-        && matches!(scenario.policy(), Policy::Greedy(_))
-        && scenario.capacity().is_none();
-    let stage = Arc::new(Stage::new(setup, plan, shares_jobs));
+    let stage = Arc::new(Stage::new(setup, plan));
     let pool: Box<dyn Executor> = match setup.settings.runtime {
         #[cfg(feature = "peers")]
         Runtime::Rayon => Box::new(peers::rayon(&stage)?),
@@ -75,7 +72,9 @@ pub(super) fn run(setup: &Setup, plan: &Plan, on_time: &dyn Fn(f64)) -> Result<T
         }
         Runtime::Filch => Box::new(ours::Ours::new(setup, &stage, plan.seed)?),
     };
-    stage.initial.deliver(&stage, 0, |job| pool.submit(&stage, job));
+    stage
+        .initial
+        .deliver(&stage, 0, |job| pool.submit(&stage, job));
     let lead = Duration::from_millis(2) + Duration::from_micros(50) * scenario.workers() as u32;
     stage.epoch.get_or_init(|| Instant::now() + lead);
 
@@ -101,7 +100,9 @@ fn dispatch(stage: &Arc<Stage>, pool: &dyn Executor) {
         if due == NEVER {
             break;
         }
-        thread::sleep(Duration::from_nanos(due.saturating_sub(stage.now()).min(LONGEST_NAP)));
+        thread::sleep(Duration::from_nanos(
+            due.saturating_sub(stage.now()).min(LONGEST_NAP),
+        ));
     }
 }
 
@@ -120,10 +121,20 @@ struct Seen {
 }
 
 /// Waits until the pool has drained, or until it plainly will not.
-fn supervise(setup: &Setup, plan: &Plan, stage: &Stage, pool: &dyn Executor, on_time: &dyn Fn(f64)) -> Seen {
+fn supervise(
+    setup: &Setup,
+    plan: &Plan,
+    stage: &Stage,
+    pool: &dyn Executor,
+    on_time: &dyn Fn(f64),
+) -> Seen {
     let is_static = setup.scenario.is_static();
     let expected_end = setup.nanos(plan.expected_end);
-    let arrivals_end = if is_static { 0 } else { setup.nanos(setup.round) };
+    let arrivals_end = if is_static {
+        0
+    } else {
+        setup.nanos(setup.round)
+    };
     let mut patience = (expected_end.max(arrivals_end))
         .saturating_add((expected_end / 4).max(2 * SECOND))
         .min(setup.nanos(3.0 * setup.budget).saturating_add(10 * SECOND));
@@ -143,7 +154,8 @@ fn supervise(setup: &Setup, plan: &Plan, stage: &Stage, pool: &dyn Executor, on_
             stage.cutoff.store(now + MILLISECOND, Relaxed);
             patience = patience.min(now + SECOND);
         }
-        let nap = (arrivals_end.saturating_sub(now).max(expected_end / 64)).clamp(MILLISECOND, LONGEST_NAP);
+        let nap = (arrivals_end.saturating_sub(now).max(expected_end / 64))
+            .clamp(MILLISECOND, LONGEST_NAP);
         thread::sleep(Duration::from_nanos(nap));
         let asleep_since = std::mem::replace(&mut now, stage.now());
         if now - asleep_since > nap + FROZEN {
@@ -153,11 +165,17 @@ fn supervise(setup: &Setup, plan: &Plan, stage: &Stage, pool: &dyn Executor, on_
         if collect::needs_polled_loads(setup) {
             let workers = pool.stats().into_iter().flat_map(|stats| stats.workers);
             let time = setup.units(now);
-            loads.extend(workers.map(|worker| LoadSample { time, load: worker.load as f64, weight: 1.0 }));
+            loads.extend(workers.map(|worker| LoadSample {
+                time,
+                load: worker.load as f64,
+                weight: 1.0,
+            }));
         }
         on_time(setup.units(now));
     }
-    let cpu = os::process_cpu().zip(cpu_before).map(|(after, before)| after.saturating_sub(before));
+    let cpu = os::process_cpu()
+        .zip(cpu_before)
+        .map(|(after, before)| after.saturating_sub(before));
     let end = stage.now().max(1);
     Seen {
         stats: before.zip(pool.stats()).map(Into::into),

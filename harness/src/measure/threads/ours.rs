@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use filch::{Idle, JobBuilder, Policy, Stats, ThreadPool, ThreadPoolBuilder, Timers};
-use filch_model::scenario::Mode;
 
 use super::stage::Stage;
 use super::{Executor, cannot_start, serve};
@@ -21,10 +20,18 @@ impl Ours {
         let scenario = &setup.scenario;
         let mut builder = ThreadPoolBuilder::new()
             .num_threads(scenario.workers())
-            .policy(if stage.shares_jobs { Policy::default() } else { Policy::None })
+            .policy(if stage.shares_jobs {
+                Policy::default()
+            } else {
+                Policy::None
+            })
             .seed(seed)
-            .pin_threads(setup.mode() != Mode::Sleep)
-            .idle(if setup.idles_awake() { Idle::Spin } else { Idle::Park })
+            .pin_threads(setup.keeps_cores_busy())
+            .idle(if setup.idles_awake() {
+                Idle::Spin
+            } else {
+                Idle::Park
+            })
             .timers(Timers::Cooperative)
             .start_handler(serve::enrol);
         if let Some(capacity) = scenario.capacity() {
@@ -36,7 +43,11 @@ impl Ours {
         }
         let pool = builder.build().map_err(cannot_start)?;
         pool.broadcast(|_| ());
-        let policy = setup.settings.other_policy.as_ref().unwrap_or(scenario.policy());
+        let policy = setup
+            .settings
+            .other_policy
+            .as_ref()
+            .unwrap_or(scenario.policy());
         Ok(Self {
             pool,
             policy: policy.clone().with_time_unit(scenario.run().time_unit),
@@ -50,7 +61,9 @@ impl Executor for Ours {
     }
 
     fn begin(&self) -> Result<()> {
-        self.pool.set_policy(self.policy.clone()).map_err(cannot_start)?;
+        self.pool
+            .set_policy(self.policy.clone())
+            .map_err(cannot_start)?;
         self.pool.wake_all();
         Ok(())
     }

@@ -12,7 +12,9 @@ use crate::error::Result;
 
 /// Readies a thread as filch's builder does for its own: with a number, and pinned if it computes.
 fn start_handler(stage: &Arc<Stage>) -> impl Fn(usize) + Send + Sync + use<> {
-    let cores = (stage.mode != Mode::Sleep).then(core_affinity::get_core_ids).flatten();
+    let cores = (stage.mode != Mode::Sleep)
+        .then(core_affinity::get_core_ids)
+        .flatten();
     let stage = Arc::clone(stage);
     move |worker| {
         serve::enrol(worker);

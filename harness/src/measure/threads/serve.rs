@@ -80,7 +80,8 @@ impl Stage {
             slot.start.store(start, Relaxed);
             slot.length.store(spent + length, Relaxed);
             slot.end.store(end, Relaxed);
-            desk.tasks_ended.store(desk.tasks_ended.load(Relaxed) + 1, Release);
+            desk.tasks_ended
+                .store(desk.tasks_ended.load(Relaxed) + 1, Release);
         }
     }
 
@@ -139,7 +140,12 @@ impl Server {
     }
 
     /// Returns when the task ended and how long it took, unless the round was given up.
-    fn serve(&mut self, stage: &Arc<Stage>, length: Nanos, maze: Option<&Maze>) -> Option<(Nanos, Nanos)> {
+    fn serve(
+        &mut self,
+        stage: &Arc<Stage>,
+        length: Nanos,
+        maze: Option<&Maze>,
+    ) -> Option<(Nanos, Nanos)> {
         self.poll_timers(stage);
         let from = self.watch.after_runtime(stage.now());
         self.watch.refresh(from);
@@ -149,7 +155,12 @@ impl Server {
         }
     }
 
-    fn pass_time(&mut self, stage: &Arc<Stage>, from: Nanos, length: Nanos) -> Option<(Nanos, Nanos)> {
+    fn pass_time(
+        &mut self,
+        stage: &Arc<Stage>,
+        from: Nanos,
+        length: Nanos,
+    ) -> Option<(Nanos, Nanos)> {
         let repaid = self.debt.min(length);
         let deadline = from.saturating_add(length - repaid);
         let mut now = from;
@@ -171,7 +182,13 @@ impl Server {
         }
     }
 
-    fn work(&mut self, stage: &Arc<Stage>, from: Nanos, length: Nanos, maze: Option<&Maze>) -> Option<(Nanos, Nanos)> {
+    fn work(
+        &mut self,
+        stage: &Arc<Stage>,
+        from: Nanos,
+        length: Nanos,
+        maze: Option<&Maze>,
+    ) -> Option<(Nanos, Nanos)> {
         let mut steps = (length as f64 * stage.steps_per_nano) as u64;
         let (mut now, mut worked, mut state) = (from, 0, 0);
         loop {

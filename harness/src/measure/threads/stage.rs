@@ -97,7 +97,12 @@ impl Feed {
 
     /// Offers the jobs that are due by `now` to `submit`, which says whether the pool took them.
     /// Returns when the next is due.
-    pub(super) fn deliver(&self, stage: &Stage, now: Nanos, submit: impl Fn(usize) -> bool) -> Nanos {
+    pub(super) fn deliver(
+        &self,
+        stage: &Stage,
+        now: Nanos,
+        submit: impl Fn(usize) -> bool,
+    ) -> Nanos {
         loop {
             let due = self.next_due(stage);
             if due > now {
@@ -110,7 +115,8 @@ impl Feed {
                     true => Some(stage.unfinished_tasks() as usize),
                     false => filch::current_load(),
                 };
-                job.found.store(found.map_or(UNSEEN, |load| load as u32), Relaxed);
+                job.found
+                    .store(found.map_or(UNSEEN, |load| load as u32), Relaxed);
                 job.delivered.store(now, Relaxed);
                 // Counted first, so that the pool never looks empty while it has the job.
                 let tasks = job.tasks.len() as u64;
@@ -126,7 +132,7 @@ impl Feed {
 }
 
 impl Stage {
-    pub(super) fn new(setup: &Setup, plan: &Plan, shares_jobs: bool) -> Self {
+    pub(super) fn new(setup: &Setup, plan: &Plan) -> Self {
         let (workers, mode) = (setup.scenario.workers(), setup.mode());
         let has_dispatcher = setup.has_dispatcher();
         let mut initial = Feed::default();
@@ -169,7 +175,7 @@ impl Stage {
             },
             handicap: setup.settings.handicap,
             has_dispatcher,
-            shares_jobs,
+            shares_jobs: setup.shares_jobs(),
             jobs: jobs.collect(),
             tasks: tasks.collect(),
             desks: desks.map(CachePadded::new).collect(),
@@ -193,11 +199,16 @@ impl Stage {
     }
 
     pub(super) fn time_of(&self, instant: Instant) -> Nanos {
-        instant.saturating_duration_since(*self.epoch.wait()).as_nanos() as Nanos
+        instant
+            .saturating_duration_since(*self.epoch.wait())
+            .as_nanos() as Nanos
     }
 
     pub(super) fn tasks_ended(&self) -> u64 {
-        self.desks.iter().map(|desk| desk.tasks_ended.load(Acquire)).sum()
+        self.desks
+            .iter()
+            .map(|desk| desk.tasks_ended.load(Acquire))
+            .sum()
     }
 
     /// The tasks of accepted jobs that have not ended, be they spawned yet or not. It errs upwards.

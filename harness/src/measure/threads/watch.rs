@@ -61,9 +61,12 @@ impl Watch {
     pub(super) fn after_runtime(&mut self, now: Nanos) -> Nanos {
         if self.is_awake && now.saturating_sub(self.last) > self.threshold {
             let before = self.look(now);
-            let lost = before.zip(self.baseline).map_or(0, |(before, after)| withheld(before, after));
+            let lost = before
+                .zip(self.baseline)
+                .map_or(0, |(before, after)| withheld(before, after));
             if lost > self.threshold {
-                self.stalls.push(self.last.max(now.saturating_sub(lost))..now);
+                self.stalls
+                    .push(self.last.max(now.saturating_sub(lost))..now);
             }
         }
         self.last = now;
@@ -72,7 +75,10 @@ impl Watch {
 
     /// Call where a few microseconds do no harm.
     pub(super) fn refresh(&mut self, now: Nanos) {
-        if self.baseline.is_none_or(|(then, _)| now.saturating_sub(then) > BASELINE_AGE) {
+        if self
+            .baseline
+            .is_none_or(|(then, _)| now.saturating_sub(then) > BASELINE_AGE)
+        {
             self.look(now);
         }
     }
@@ -112,7 +118,15 @@ mod tests {
 
     #[test]
     fn only_time_that_the_host_withheld_counts_in_the_runtime() {
-        let look = |now, cpu, blocked| (now, ThreadUsage { cpu: Duration::from_nanos(cpu), blocked });
+        let look = |now, cpu, blocked| {
+            (
+                now,
+                ThreadUsage {
+                    cpu: Duration::from_nanos(cpu),
+                    blocked,
+                },
+            )
+        };
         let start = look(1000, 500, 3);
         assert_eq!(withheld(start, look(9000, 600, 3)), 7900, "preempted");
         assert_eq!(withheld(start, look(9000, 8500, 3)), 0, "spinning");

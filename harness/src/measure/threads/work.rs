@@ -44,7 +44,9 @@ pub(super) fn advance(maze: Option<&Maze>, state: u64, steps: u64) -> u64 {
     let state = black_box(state);
     black_box(match maze {
         Some(Maze(words)) => (0..steps).fold(state, |at, _| words[at as usize].into()),
-        None => (0..steps).fold(state, |mix, step| (mix ^ (mix >> 29) ^ step).wrapping_mul(MULTIPLIER)),
+        None => (0..steps).fold(state, |mix, step| {
+            (mix ^ (mix >> 29) ^ step).wrapping_mul(MULTIPLIER)
+        }),
     })
 }
 
@@ -69,7 +71,11 @@ pub(super) fn calibrate(mode: Mode, threads: usize) -> f64 {
         let spawn = |_| thread::Builder::new().spawn_scoped(scope, paces).ok();
         let others: Vec<_> = (1..threads).filter_map(spawn).collect();
         let mut all = paces();
-        all.extend(others.into_iter().flat_map(|other| other.join().unwrap_or_default()));
+        all.extend(
+            others
+                .into_iter()
+                .flat_map(|other| other.join().unwrap_or_default()),
+        );
         all
     });
     all.sort_by(f64::total_cmp);
