@@ -67,7 +67,9 @@ fn hold(contest: &mut Contest) -> Vec<Vec<f64>> {
     let count = contest.entrants.len();
     let mut times = vec![Vec::new(); count];
     for round in 0..=rounds {
-        for index in (0..count).map(|turn| (round + turn) % count) {
+        // Each direction in turn, so that nobody always follows the same other.
+        let step = if round / count % 2 == 0 { 1 } else { count - 1 };
+        for index in (0..count).map(|turn| (round + turn * step) % count) {
             if matches!(contest.summary, Summary::Median(_)) {
                 std::thread::sleep(REST);
             }

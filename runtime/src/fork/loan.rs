@@ -7,7 +7,7 @@ use std::thread::{self, Thread};
 use parking_lot::Mutex;
 
 use super::wait::Wait;
-use crate::job::Task;
+use crate::job::{Task, Ticket};
 use crate::pool::{Pool, PoolId};
 use crate::protocol::latch::Latch;
 use crate::unwind::AbortOnUnwind;
@@ -36,7 +36,7 @@ type Work<'a> = &'a (dyn Fn(&Worker) + Sync);
 struct Loan(Mutex<Option<(Work<'static>, &'static Wait<'static>)>>);
 
 impl Task for Loan {
-    fn run(self: Arc<Self>, worker: &Worker) {
+    fn run(&self, worker: &Worker) {
         let Some((work, wait)) = self.0.lock().take() else {
             return;
         };
@@ -96,7 +96,7 @@ unsafe fn hand_out(pool: &Pool, borrower: Borrower, work: Work<'_>, wait: &Wait<
             host.callbacks.lock().push(Arc::clone(&loan));
             host.thread.unpark();
         }
-        loan
+        Ticket::Borrowed(loan)
     };
     match borrower {
         Borrower::AnyWorker => pool.post(new_loan(None)),

@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 
 use super::entry::{Fork, Inline, Stolen};
 use super::wait::{Lineage, Wait};
-use crate::job::Task;
+use crate::job::{Task, Ticket};
 use crate::pool::Pool;
 use crate::unwind::{AbortOnUnwind, Payload, catch, swallow};
 use crate::worker::Worker;
@@ -55,7 +55,7 @@ impl Strays {
 }
 
 impl Task for Strays {
-    fn run(self: Arc<Self>, worker: &Worker) {
+    fn run(&self, worker: &Worker) {
         if let Some(stolen) = self.take() {
             stolen.run_until(worker, || worker.job_waits());
         }
@@ -78,7 +78,7 @@ pub(super) unsafe fn strand(fork: Fork) {
     scope.wait.latch.hold();
     strays.0.lock().push_back(fork);
     scope.wait.latch.nudge();
-    scope.pool.post(Arc::clone(strays) as _);
+    scope.pool.post(Ticket::Borrowed(Arc::clone(strays) as _));
 }
 
 impl<'scope> Scope<'scope> {

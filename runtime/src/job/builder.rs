@@ -1,10 +1,9 @@
 //! Submitting a job.
 
 use std::fmt;
-use std::sync::Arc;
 
-use super::cell::JobCell;
-use super::{Full, Job, JoinHandle};
+use super::cell::{Call, JobCell};
+use super::{Full, Job, JoinHandle, Ticket, counted};
 use crate::pool::{Admission, Place, Pool, with_current_pool};
 
 /// Says where a job arrives, and whether it may be refused. From
@@ -62,8 +61,12 @@ impl<'pool> JobBuilder<'pool> {
         F: FnOnce(&Job<'_>) -> T + Send + 'static,
         T: Send + 'static,
     {
-        self.submit(parent, |parent, job| parent(job), Admission::Always)
-            .0
+        self.submit(
+            parent,
+            |parent: F, job: &Job<'_>| parent(job),
+            Admission::Always,
+        )
+        .0
     }
 
     /// Submits the job if there is room, and hands it back otherwise.
@@ -72,33 +75,40 @@ impl<'pool> JobBuilder<'pool> {
         F: FnOnce(&Job<'_>) -> T + Send + 'static,
         T: Send + 'static,
     {
-        self.try_submit(parent, |parent, job| parent(job))
+        self.try_submit(parent, |parent: F, job: &Job<'_>| parent(job))
     }
 
     /// `call` says how to run `body`, so that a refusal returns the user's very closure.
     pub(crate) fn try_submit<F: Send + 'static, T: Send + 'static>(
         self,
         body: F,
-        call: fn(F, &Job<'_>) -> T,
+        call: impl Call<F, T>,
     ) -> Result<JoinHandle<T>, Full<F>> {
-        match self.submit(body, call, Admission::IfRoom) {
-            (handle, None) => Ok(handle),
-            (_, Some(body)) => Err(Full(body)),
+        let (handle, accepted) = self.submit(body, call, Admission::IfRoom);
+        if accepted {
+            return Ok(handle);
         }
+        let body = handle
+            .job
+            .take_refused()
+            .and_then(|body| body.downcast().ok());
+        Err(Full(*body.expect("a refused job keeps its closure")))
     }
 
-    /// Also returns the body if it was refused.
+    /// Also returns whether the job was accepted.
+    #[inline]
     fn submit<F: Send + 'static, T: Send + 'static>(
         self,
         body: F,
-        call: fn(F, &Job<'_>) -> T,
+        call: impl Call<F, T>,
         admission: Admission,
-    ) -> (JoinHandle<T>, Option<F>) {
+    ) -> (JoinHandle<T>, bool) {
         let submit = |pool: &Pool| {
-            let job = JobCell::new(pool, body, call);
-            let accepted = pool.submit(Arc::clone(&job) as _, self.place, admission);
-            let refused = if accepted { None } else { job.take_body() };
-            (JoinHandle { job }, refused)
+            let (ticket, job) = counted::share(JobCell::new(pool, body, call));
+            (
+                JoinHandle { job },
+                pool.submit(Ticket::Job(ticket), self.place, admission),
+            )
         };
         match self.pool {
             Some(pool) => submit(pool),

@@ -1,18 +1,25 @@
 //! The one allocation of a job: its closure, then its result.
 
+use std::any::Any;
 use std::mem;
-use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Poll, Waker};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::family::{Child, Family, Job, Members};
-use super::{JoinError, Task};
-use crate::pool::{Pool, PoolId};
+use super::JoinError;
+use super::counted::AnyJob;
+use super::family::{Child, Family, Job, Sequel};
+use crate::pool::{Nanos, Pool, PoolId};
 use crate::stats::{Arrival, Measure};
 use crate::unwind::{PanicHandler, Payload, catch, swallow};
 use crate::worker::Worker;
+
+/// How to run a closure of type `F`. It takes no space.
+pub(crate) trait Call<F, T>: Fn(F, &Job<'_>) -> T + Send + Sync + 'static {}
+
+impl<F, T, C: Fn(F, &Job<'_>) -> T + Send + Sync + 'static> Call<F, T> for C {}
 
 /// What a handle needs of a job, whatever its closure.
 pub(super) trait Joinable<T>: Family {
@@ -27,12 +34,15 @@ pub(super) trait Joinable<T>: Family {
 
     /// The handle is gone.
     fn detach(&self);
+
+    /// The closure of a job that no queue has accepted.
+    fn take_refused(&self) -> Option<Box<dyn Any>>;
 }
 
-pub(super) struct JobCell<F, T> {
-    members: Members,
+pub(super) struct JobCell<F, T, C> {
     pool: PoolId,
-    call: fn(F, &Job<'_>) -> T,
+    cancelled: AtomicBool,
+    call: C,
     state: Mutex<State<F, T>>,
 }
 
@@ -41,6 +51,9 @@ struct State<F, T> {
     stage: Stage<F, T>,
     finished: bool,
     detached: bool,
+    /// This and `started` are kept only with histograms on.
+    arrival: Arrival,
+    started: Nanos,
     rare: Option<Box<Rare>>,
 }
 
@@ -58,8 +71,6 @@ struct Rare {
     /// The first panic, and where it goes if the handle does not take it.
     panic: Option<(Payload, PanicHandler)>,
     skipped: bool,
-    arrival: Option<Arrival>,
-    started: u64,
 }
 
 impl<F, T> State<F, T> {
@@ -109,71 +120,41 @@ impl<F, T> Outcome<F, T> {
     }
 }
 
-impl<F: Send + 'static, T: Send + 'static> JobCell<F, T> {
-    pub(super) fn new(pool: &Pool, body: F, call: fn(F, &Job<'_>) -> T) -> Arc<Self> {
-        let rare = pool.arrival().map(|at| {
-            Box::new(Rare {
-                arrival: Some(at),
-                ..Rare::default()
-            })
-        });
-        let state = State {
-            stage: Stage::Queued(body),
-            finished: false,
-            detached: false,
-            rare,
-        };
-        Arc::new(Self {
-            members: Members::parent_alone(),
+impl<F, T, C> JobCell<F, T, C> {
+    #[inline]
+    pub(super) fn new(pool: &Pool, body: F, call: C) -> Self {
+        Self {
             pool: pool.id,
+            cancelled: AtomicBool::new(false),
             call,
-            state: Mutex::new(state),
-        })
-    }
-
-    pub(super) fn take_body(&self) -> Option<F> {
-        self.state.lock().take_body()
-    }
-
-    fn run_parent(self: Arc<Self>, body: F, worker: &Worker) {
-        let pool = &*worker.pool;
-        worker.seat().counters.count_task();
-        let family: Arc<dyn Family> = Arc::clone(&self) as _;
-        let started = pool.timestamp();
-        let outcome = catch(|| {
-            (self.call)(
-                body,
-                &Job {
-                    family: &family,
-                    pool,
-                    is_child: false,
-                },
-            )
-        });
-        let ended = pool.timestamp();
-        let value = outcome.map_err(|panic| self.fail(Some(panic), pool));
-        let mut state = self.state.lock();
-        state.stage = value.map_or(Stage::Empty, Stage::Returned);
-        if let Some((started, ended)) = started.zip(ended) {
-            state.rare().started = started;
-            worker
-                .seat()
-                .record(|log| log.add(Measure::ParentSize, ended - started));
-        }
-        if self.members.remove() {
-            self.finish_at(ended, state, worker);
+            state: Mutex::new(State {
+                stage: Stage::Queued(body),
+                finished: false,
+                detached: false,
+                arrival: pool.arrival().unwrap_or_default(),
+                started: 0,
+                rare: None,
+            }),
         }
     }
 
-    fn finish_at(&self, now: Option<u64>, state: MutexGuard<'_, State<F, T>>, worker: &Worker) {
-        if let Some((now, rare)) = now.zip(state.rare.as_deref())
-            && let Some(arrival) = rare.arrival
-            && !rare.skipped
-        {
-            let children = self.members.children();
-            worker
-                .seat()
-                .record(|log| log.add_job(arrival, rare.started, now, children));
+    /// `parent_size` is given if the parent is the task that has just ended.
+    fn finish_at(
+        now: Option<Nanos>,
+        parent_size: Option<Nanos>,
+        this: &AnyJob,
+        state: MutexGuard<'_, State<F, T>>,
+        worker: &Worker,
+    ) {
+        if let Some(now) = now {
+            worker.seat().record(|log| {
+                if let Some(size) = parent_size {
+                    log.add(Measure::ParentSize, size);
+                }
+                if state.rare.as_ref().is_none_or(|rare| !rare.skipped) {
+                    log.add_job(state.arrival, state.started, now, this.children());
+                }
+            });
         }
         worker.free_seat_early();
         worker.pool.panic_handler.guard(|| Self::publish(state));
@@ -193,16 +174,42 @@ impl<F: Send + 'static, T: Send + 'static> JobCell<F, T> {
     }
 }
 
-impl<F: Send + 'static, T: Send + 'static> Task for JobCell<F, T> {
-    fn run(self: Arc<Self>, worker: &Worker) {
+impl<F: Send, T: Send, C: Call<F, T>> Family for JobCell<F, T, C> {
+    fn run_parent(&self, this: &AnyJob, worker: &Worker) -> Sequel {
         let mut state = self.state.lock();
-        if let Some(body) = state.take_body() {
-            drop(state);
-            self.run_parent(body, worker);
-        } else if let Some(orphan) = state.rare.as_mut().and_then(|rare| rare.orphans.pop()) {
-            drop(state);
-            orphan.run(worker);
+        let Some(body) = state.take_body() else {
+            let orphan = state.rare.as_mut().and_then(|rare| rare.orphans.pop());
+            return orphan.map_or(Sequel::Nothing, Sequel::Run);
+        };
+        drop(state);
+
+        let pool = &*worker.pool;
+        let job = Job {
+            family: this,
+            pool,
+            is_child: false,
+        };
+        worker.seat().counters.count_task();
+        let started = pool.timestamp();
+        let outcome = catch(|| (self.call)(body, &job));
+        let ended = pool.timestamp();
+        let size = started.zip(ended).map(|(started, ended)| ended - started);
+        let value = outcome.map_err(|panic| self.fail(Some(panic), pool));
+
+        let mut state = self.state.lock();
+        state.stage = value.map_or(Stage::Empty, Stage::Returned);
+        state.started = started.unwrap_or_default();
+        if this.has_one_task() {
+            Self::finish_at(ended, size, this, state, worker);
+            return Sequel::Nothing;
         }
+        drop(state);
+        if let Some(size) = size {
+            worker
+                .seat()
+                .record(|log| log.add(Measure::ParentSize, size));
+        }
+        Sequel::LeaveChildren
     }
 
     fn is_spent(&self) -> bool {
@@ -214,14 +221,8 @@ impl<F: Send + 'static, T: Send + 'static> Task for JobCell<F, T> {
                 .is_none_or(|rare| rare.orphans.is_empty())
     }
 
-    fn is_job(&self) -> bool {
-        self.members.children() == 0
-    }
-}
-
-impl<F: Send + 'static, T: Send + 'static> Family for JobCell<F, T> {
-    fn members(&self) -> &Members {
-        &self.members
+    fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Relaxed)
     }
 
     #[cold]
@@ -240,8 +241,14 @@ impl<F: Send + 'static, T: Send + 'static> Family for JobCell<F, T> {
         }
     }
 
-    fn finish(&self, worker: &Worker) {
-        self.finish_at(worker.pool.timestamp(), self.state.lock(), worker);
+    fn finish(&self, this: &AnyJob, worker: &Worker) {
+        Self::finish_at(
+            worker.pool.timestamp(),
+            None,
+            this,
+            self.state.lock(),
+            worker,
+        );
     }
 
     fn adopt(&self, orphan: Child) {
@@ -253,7 +260,7 @@ impl<F: Send + 'static, T: Send + 'static> Family for JobCell<F, T> {
     }
 }
 
-impl<F: Send + 'static, T: Send + 'static> Joinable<T> for JobCell<F, T> {
+impl<F: Send + 'static, T: Send, C: Call<F, T>> Joinable<T> for JobCell<F, T, C> {
     fn pool(&self) -> PoolId {
         self.pool
     }
@@ -277,8 +284,10 @@ impl<F: Send + 'static, T: Send + 'static> Joinable<T> for JobCell<F, T> {
     }
 
     fn cancel(&self) {
-        self.members.cancelled.store(true, Relaxed);
-        let Some(body) = self.take_body() else { return };
+        self.cancelled.store(true, Relaxed);
+        let Some(body) = self.state.lock().take_body() else {
+            return;
+        };
         let dropped = catch(|| drop(body));
         let mut state = self.state.lock();
         state.rare().skipped = true;
@@ -294,5 +303,9 @@ impl<F: Send + 'static, T: Send + 'static> Joinable<T> for JobCell<F, T> {
         if state.finished {
             Self::publish(state);
         }
+    }
+
+    fn take_refused(&self) -> Option<Box<dyn Any>> {
+        Some(Box::new(self.state.lock().take_body()?))
     }
 }

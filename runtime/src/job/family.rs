@@ -1,62 +1,58 @@
 //! A job's descendants.
 
 use std::fmt;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use super::Task;
+use super::Ticket;
+use super::counted::{AnyJob, Member};
 use crate::pool::Pool;
 use crate::stats::Measure;
 use crate::unwind::{Payload, catch};
 use crate::worker::Worker;
 
-/// What the tasks of a job need of it, whatever its closure and result.
-pub(super) trait Family: Task {
-    fn members(&self) -> &Members;
+/// What the tasks of a job need of it, whatever its closure and result. `this` is the job itself.
+pub(crate) trait Family: Send + Sync {
+    /// Runs the parent, unless it has been claimed. Never unwinds.
+    fn run_parent(&self, this: &AnyJob, worker: &Worker) -> Sequel;
+
+    /// Whether neither the parent nor an orphan is left to claim.
+    fn is_spent(&self) -> bool;
+
+    fn is_cancelled(&self) -> bool;
 
     /// Notes a panic, or with `None` a task skipped by cancelling.
     fn fail(&self, panic: Option<Payload>, pool: &Pool);
 
     /// The last task has ended.
-    fn finish(&self, worker: &Worker);
+    fn finish(&self, this: &AnyJob, worker: &Worker);
 
-    /// Keeps a child that is in no worker's queue. Running the family as a task runs one of these.
+    /// Keeps a child that is in no worker's queue, for a ticket of the job to run.
     fn adopt(&self, orphan: Child);
 }
 
-/// Counts a job's tasks: the unfinished in the low half, all children so far in the high half.
-pub(super) struct Members {
-    counts: AtomicU64,
-    pub(super) cancelled: AtomicBool,
+/// What is left to do after [`Family::run_parent`].
+pub(crate) enum Sequel {
+    Nothing,
+    /// The parent has run, and had unfinished children at its end.
+    LeaveChildren,
+    /// The parent had been claimed.
+    Run(Child),
 }
 
-const UNFINISHED: u64 = u32::MAX as u64;
-
-impl Members {
-    pub(super) fn parent_alone() -> Self {
-        Self {
-            counts: AtomicU64::new(1),
-            cancelled: AtomicBool::new(false),
-        }
+/// Runs the job's parent, or else one of its orphans, or else nothing.
+#[inline]
+pub(super) fn run_next(job: AnyJob, worker: &Worker) {
+    match job.run_parent(&job, worker) {
+        Sequel::Nothing => {}
+        // SAFETY: only the one call that ran the parent says so.
+        Sequel::LeaveChildren => leave(unsafe { Member::parent(job) }, worker),
+        Sequel::Run(orphan) => orphan.run(worker),
     }
+}
 
-    fn add_child(&self) {
-        self.counts.fetch_add((1 << 32) + 1, Relaxed);
-    }
-
-    /// Returns whether the task that ended was the last.
-    pub(super) fn remove(&self) -> bool {
-        self.is_last() || self.counts.fetch_sub(1, AcqRel) & UNFINISHED == 1
-    }
-
-    /// Whether the calling task is the only one left. Only it could then add another.
-    pub(super) fn is_last(&self) -> bool {
-        self.counts.load(Acquire) & UNFINISHED == 1
-    }
-
-    pub(super) fn children(&self) -> usize {
-        (self.counts.load(Relaxed) >> 32) as usize
+#[inline]
+fn leave(member: Member, worker: &Worker) {
+    if let Some(job) = member.leave() {
+        job.finish(&job, worker);
     }
 }
 
@@ -72,7 +68,7 @@ impl Members {
 /// # Ok::<(), filch::JoinError>(())
 /// ```
 pub struct Job<'a> {
-    pub(super) family: &'a Arc<dyn Family>,
+    pub(super) family: &'a AnyJob,
     pub(super) pool: &'a Pool,
     pub(super) is_child: bool,
 }
@@ -88,9 +84,9 @@ impl Job<'_> {
     /// # Ok::<(), filch::JoinError>(())
     /// ```
     pub fn spawn(&self, body: impl FnOnce(&Job<'_>) + Send + 'static) {
-        self.family.members().add_child();
         let child = Child {
-            family: Arc::clone(self.family),
+            // SAFETY: a `Job` lives while its task runs, and `run_next` passes the reference on.
+            member: unsafe { Member::child(self.family) },
             body: Box::new(body),
             nested: self.is_child,
         };
@@ -109,7 +105,7 @@ impl Job<'_> {
     /// let _ended = handle.join();
     /// ```
     pub fn is_cancelled(&self) -> bool {
-        self.family.members().cancelled.load(Relaxed)
+        self.family.is_cancelled()
     }
 }
 
@@ -123,7 +119,7 @@ impl fmt::Debug for Job<'_> {
 
 /// A descendant that has not started.
 pub(crate) struct Child {
-    family: Arc<dyn Family>,
+    member: Member,
     body: Box<dyn FnOnce(&Job<'_>) + Send>,
     /// Spawned by another child.
     pub(crate) nested: bool,
@@ -131,10 +127,10 @@ pub(crate) struct Child {
 
 impl Child {
     pub(crate) fn run(self, worker: &Worker) {
-        let Self { family, body, .. } = self;
-        let pool = &*worker.pool;
+        let Self { member, body, .. } = self;
+        let (family, pool) = (member.job(), &*worker.pool);
         let job = Job {
-            family: &family,
+            family,
             pool,
             is_child: true,
         };
@@ -155,19 +151,17 @@ impl Child {
         if let Err(panic) = outcome {
             family.fail(Some(panic), pool);
         }
-        if family.members().remove() {
-            family.finish(worker);
-        }
+        leave(member, worker);
     }
 
-    pub(super) fn belongs_to(&self, members: &Members) -> bool {
-        std::ptr::eq(self.family.members(), members)
+    pub(super) fn family(&self) -> &AnyJob {
+        self.member.job()
     }
 
     /// Hands the child to its family, where a waiter can find it, and returns a ticket for it.
-    pub(crate) fn into_ticket(self) -> super::Ticket {
-        let family = Arc::clone(&self.family);
+    pub(crate) fn into_ticket(self) -> Ticket {
+        let family = self.family().clone();
         family.adopt(self);
-        family
+        Ticket::Job(family)
     }
 }

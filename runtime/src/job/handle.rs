@@ -8,6 +8,8 @@ use std::thread::{self, Thread};
 
 use super::JoinError;
 use super::cell::Joinable;
+use super::counted::Counted;
+use super::family::run_next;
 use crate::worker::Worker;
 
 /// The result of a job, to [block on](Self::join), to await from any executor, or to
@@ -23,7 +25,7 @@ use crate::worker::Worker;
 /// # Ok::<(), filch::JoinError>(()) }).unwrap();
 /// ```
 pub struct JoinHandle<T> {
-    pub(super) job: Arc<dyn Joinable<T>>,
+    pub(super) job: Counted<dyn Joinable<T>>,
 }
 
 impl<T> JoinHandle<T> {
@@ -61,12 +63,12 @@ impl<T> JoinHandle<T> {
 
     fn help(&self, worker: &Worker) {
         loop {
-            if let Some(child) = worker.pop_child_if(|child| child.belongs_to(self.job.members())) {
+            if let Some(child) = worker.pop_child_if(|child| child.family().is_same_as(&self.job)) {
                 child.run(worker);
             } else if self.job.is_spent() {
                 return;
             } else {
-                Arc::clone(&self.job).run(worker);
+                run_next(self.job.to_any(), worker);
                 worker.seat().mailbox.drop_spent();
             }
         }

@@ -2,9 +2,11 @@
 
 mod builder;
 mod cell;
+mod counted;
 mod error;
 mod family;
 mod handle;
+mod slab;
 
 use std::sync::Arc;
 
@@ -20,17 +22,40 @@ use crate::worker::Worker;
 ///
 /// It is a ticket rather than the work itself: a waiter may have claimed the work by the time the
 /// ticket comes up, and running it then does nothing.
+pub(crate) enum Ticket {
+    /// For a job's parent, or for one of its orphans.
+    Job(counted::AnyJob),
+    Borrowed(Arc<dyn Task>),
+}
+
+/// Work that borrows from a waiting thread.
 pub(crate) trait Task: Send + Sync {
     /// Never unwinds.
-    fn run(self: Arc<Self>, worker: &Worker);
+    fn run(&self, worker: &Worker);
 
     /// Whether running it would do nothing.
     fn is_spent(&self) -> bool;
-
-    /// Whether a user submitted it as a job.
-    fn is_job(&self) -> bool {
-        false
-    }
 }
 
-pub(crate) type Ticket = Arc<dyn Task>;
+impl Ticket {
+    #[inline]
+    pub(crate) fn run(self, worker: &Worker) {
+        match self {
+            Self::Job(job) => family::run_next(job, worker),
+            Self::Borrowed(task) => task.run(worker),
+        }
+    }
+
+    pub(crate) fn is_spent(&self) -> bool {
+        match self {
+            Self::Job(job) => job.is_spent(),
+            Self::Borrowed(task) => task.is_spent(),
+        }
+    }
+
+    /// Whether a user submitted it as a job.
+    #[inline]
+    pub(crate) fn is_job(&self) -> bool {
+        matches!(self, Self::Job(job) if job.children() == 0)
+    }
+}

@@ -146,7 +146,7 @@ impl ThreadPool {
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        self.new_job().try_submit(op, |op, _| op())
+        self.new_job().try_submit(op, |op: F, _: &Job<'_>| op())
     }
 
     /// Submits a parent. The job is done when it and all its descendants are, and its result is

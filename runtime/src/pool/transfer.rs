@@ -147,6 +147,9 @@ impl Pool {
         worker: usize,
         dice: &mut impl Dice,
     ) -> Option<usize> {
+        if self.seats[worker].awaits_transfer() {
+            return None;
+        }
         self.seats[worker].counters.count_probe();
         probe
             .target(worker, self.seats.len(), dice)

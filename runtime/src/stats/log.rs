@@ -7,7 +7,7 @@ use crate::pool::Nanos;
 const MAX_CHILDREN: usize = 4096;
 
 /// When a job was submitted.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Arrival {
     pub(crate) at: Nanos,
     /// When the job before it was, or 0.

@@ -49,6 +49,7 @@ pub(crate) struct Worker {
     nested: Cell<bool>,
     /// The last idle period was short.
     lively: Cell<bool>,
+    helping: steal::Helping,
 }
 
 /// The owner's ends of a worker's deques.
@@ -105,6 +106,7 @@ impl Worker {
             turn: Cell::new(index),
             nested: Cell::new(false),
             lively: Cell::new(false),
+            helping: steal::Helping::default(),
             pool,
         };
         let pool = &*worker.pool;

@@ -1,6 +1,7 @@
 //! A worker as a thief.
 
-use std::time::Duration;
+use std::cell::Cell;
+use std::time::{Duration, Instant};
 
 use super::{ENDLESS, PATIENCE, Work, Worker};
 use crate::policy::{Dice, Policy, Probe, Running};
@@ -19,6 +20,38 @@ impl Haul {
             Self::InHand(work) => Some(work),
             Self::Later => None,
         }
+    }
+}
+
+/// Keeps a worker that has jobs to start from helping with tasks that are cheaper than the steal.
+#[derive(Default)]
+pub(super) struct Helping {
+    since: Cell<Option<Instant>>,
+    /// Jobs to start before helping again.
+    pause: Cell<u32>,
+    /// The last pause. It doubles while helping does not pay.
+    last_pause: Cell<u32>,
+}
+
+impl Helping {
+    const WORTH_A_STEAL: Duration = Duration::from_micros(2);
+    const LONGEST_PAUSE: u32 = 64;
+
+    fn begin(&self) {
+        self.since.set(Some(Instant::now()));
+    }
+
+    #[inline]
+    fn pays(&self) -> bool {
+        if let Some(since) = self.since.take() {
+            let pause = match since.elapsed() < Self::WORTH_A_STEAL {
+                true => (2 * self.last_pause.get()).clamp(1, Self::LONGEST_PAUSE),
+                false => 0,
+            };
+            self.last_pause.set(pause);
+            self.pause.set(pause);
+        }
+        self.pause.replace(self.pause.get().saturating_sub(1)) == 0
     }
 }
 
@@ -78,9 +111,13 @@ impl Worker {
         let Policy::Greedy(greedy) = policy else {
             return None;
         };
+        if !self.helping.pays() {
+            return None;
+        }
         let victim = self.dice().other_than(self.index, self.pool.seats.len())?;
         let haul = self.rob_begun(victim, greedy.into(), Duration::ZERO)?;
         self.seat().counters.count_probe();
+        self.helping.begin();
         haul.work()
     }
 

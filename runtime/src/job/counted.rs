@@ -1,0 +1,155 @@
+//! Shared ownership of a job: an `Arc` in [`slab`] memory, that also counts the job's tasks.
+//!
+//! All unfinished tasks of a job share one reference, the one with which the parent started. So a
+//! child costs one atomic operation to add and one to remove.
+
+use std::alloc::Layout;
+use std::mem::ManuallyDrop;
+use std::ops::Deref;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+
+use super::cell::Joinable;
+use super::family::Family;
+use super::slab::{self, Origin};
+
+const UNFINISHED: u64 = u32::MAX as u64;
+
+struct Inner<T: ?Sized> {
+    references: AtomicUsize,
+    /// The unfinished tasks in the low half, and all children so far in the high half.
+    tasks: AtomicU64,
+    origin: Origin,
+    job: T,
+}
+
+pub(crate) struct Counted<T: ?Sized + Send + Sync>(NonNull<Inner<T>>);
+
+// SAFETY: as with `Arc`, the job is shared, and dropped by any thread; it is `Send` and `Sync`.
+unsafe impl<T: ?Sized + Send + Sync> Send for Counted<T> {}
+// SAFETY: likewise.
+unsafe impl<T: ?Sized + Send + Sync> Sync for Counted<T> {}
+
+/// A job as its tickets and tasks know it.
+pub(crate) type AnyJob = Counted<dyn Family>;
+
+/// Returns the references for the queue and for the handle.
+#[inline]
+pub(super) fn share<T, J: Joinable<T> + 'static>(job: J) -> (AnyJob, Counted<dyn Joinable<T>>) {
+    let (memory, origin) = slab::allocate(Layout::new::<Inner<J>>());
+    let inner = memory.cast::<Inner<J>>();
+    let value = Inner {
+        references: AtomicUsize::new(2),
+        tasks: AtomicU64::new(1),
+        origin,
+        job,
+    };
+    // SAFETY: the memory is new, and has this layout.
+    unsafe { inner.write(value) };
+    (Counted(inner), Counted(inner))
+}
+
+impl<T: ?Sized + Send + Sync> Counted<T> {
+    #[inline]
+    fn inner(&self) -> &Inner<T> {
+        // SAFETY: a reference keeps the allocation alive.
+        unsafe { self.0.as_ref() }
+    }
+
+    /// The pointer, with one more reference. The count cannot overflow, as none is leaked.
+    fn another(&self) -> NonNull<Inner<T>> {
+        self.inner().references.fetch_add(1, Relaxed);
+        self.0
+    }
+
+    pub(super) fn is_same_as<U: ?Sized + Send + Sync>(&self, other: &Counted<U>) -> bool {
+        std::ptr::addr_eq(self.0.as_ptr(), other.0.as_ptr())
+    }
+
+    #[inline]
+    pub(super) fn children(&self) -> usize {
+        (self.inner().tasks.load(Relaxed) >> 32) as usize
+    }
+
+    /// Whether the calling task is the only one left. Only it could then add another.
+    #[inline]
+    pub(super) fn has_one_task(&self) -> bool {
+        self.inner().tasks.load(Acquire) & UNFINISHED == 1
+    }
+}
+
+impl<T> Counted<dyn Joinable<T>> {
+    pub(super) fn to_any(&self) -> AnyJob {
+        Counted(self.another())
+    }
+}
+
+impl Clone for AnyJob {
+    fn clone(&self) -> Self {
+        Self(self.another())
+    }
+}
+
+impl<T: ?Sized + Send + Sync> Deref for Counted<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.inner().job
+    }
+}
+
+impl<T: ?Sized + Send + Sync> Drop for Counted<T> {
+    #[inline]
+    fn drop(&mut self) {
+        let inner = self.inner();
+        if inner.references.load(Acquire) == 1 || inner.references.fetch_sub(1, AcqRel) == 1 {
+            let (origin, layout) = (inner.origin, Layout::for_value(inner));
+            // SAFETY: this was the last reference, and it has acquired all use by the others.
+            unsafe { self.0.drop_in_place() };
+            // SAFETY: `share` allocated it so.
+            unsafe { slab::free(self.0.cast(), origin, layout) };
+        }
+    }
+}
+
+/// An unfinished task's part in the shared reference. If it is dropped, the job never ends.
+#[must_use]
+pub(super) struct Member(ManuallyDrop<AnyJob>);
+
+impl Member {
+    /// # Safety
+    ///
+    /// Once per job, by whoever has run its parent.
+    #[inline]
+    pub(super) unsafe fn parent(job: AnyJob) -> Self {
+        Self(ManuallyDrop::new(job))
+    }
+
+    /// # Safety
+    ///
+    /// `job` is the reference with which a task of the job is running now. If that is the parent,
+    /// the reference goes to [`parent`](Self::parent) afterwards, unless no other task is left.
+    #[inline]
+    pub(super) unsafe fn child(job: &AnyJob) -> Self {
+        if job.inner().tasks.fetch_add((1 << 32) + 1, Relaxed) & UNFINISHED > UNFINISHED / 2 {
+            eprintln!("filch: a job has over two billion unfinished children; aborting");
+            std::process::abort();
+        }
+        Self(ManuallyDrop::new(Counted(job.0)))
+    }
+
+    #[inline]
+    pub(super) fn job(&self) -> &AnyJob {
+        &self.0
+    }
+
+    /// The task has ended. The last to leave gets the shared reference.
+    #[inline]
+    pub(super) fn leave(self) -> Option<AnyJob> {
+        let job = self.0;
+        let last = job.has_one_task() || job.inner().tasks.fetch_sub(1, AcqRel) & UNFINISHED == 1;
+        last.then(|| ManuallyDrop::into_inner(job))
+    }
+}
