@@ -10,8 +10,10 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// Joins on offer beyond which dense joins become plain calls.
-const RESERVE: usize = 4;
+/// Joins on offer beyond which dense joins become plain calls. A single thief needs fewer.
+fn reserve(workers: usize) -> usize {
+    if workers <= 2 { 3 } else { 4 }
+}
 
 /// Offered joins between readings of the clock.
 const WINDOW: u32 = 32;
@@ -39,6 +41,7 @@ pub(super) fn plain_flag() -> *const AtomicBool {
 }
 
 pub(super) struct Density {
+    reserve: usize,
     dense: Cell<bool>,
     /// Offered joins that have not returned.
     depth: Cell<usize>,
@@ -47,8 +50,9 @@ pub(super) struct Density {
 }
 
 impl Density {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(workers: usize) -> Self {
         Self {
+            reserve: reserve(workers),
             dense: Cell::new(false),
             depth: Cell::new(0),
             ended: Cell::new(0),
@@ -64,7 +68,7 @@ impl Density {
     /// Call whenever the number of joins on offer has changed.
     #[inline]
     pub(super) fn update(&self, on_offer: usize) {
-        PLAIN.with(|plain| plain.store(self.dense.get() && on_offer >= RESERVE, Relaxed));
+        PLAIN.with(|plain| plain.store(self.dense.get() && on_offer >= self.reserve, Relaxed));
     }
 
     #[inline]

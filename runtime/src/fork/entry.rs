@@ -60,13 +60,13 @@ pub(crate) struct OpenForks {
     scoped: Steal<Fork>,
 }
 
-pub(crate) fn forks() -> (Forks, OpenForks) {
+pub(crate) fn forks(workers: usize) -> (Forks, OpenForks) {
     let (joins, open_joins) = deque();
     let (scoped, open_scoped) = deque();
     let forks = Forks {
         joins,
         scoped,
-        density: Density::new(),
+        density: Density::new(workers),
         current: Cell::new(ptr::null()),
         batch: RefCell::default(),
     };

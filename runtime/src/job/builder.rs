@@ -104,9 +104,9 @@ impl<'pool> JobBuilder<'pool> {
         admission: Admission,
     ) -> (JoinHandle<T>, bool) {
         let submit = |pool: &Pool| {
-            let (ticket, job) = counted::share(JobCell::new(pool, body, call));
+            let (ticket, job) = counted::share(JobCell::new(body, call), pool.time_arrival());
             (
-                JoinHandle { job },
+                JoinHandle { job, pool: pool.id },
                 pool.submit(Ticket::Job(ticket), self.place, admission),
             )
         };

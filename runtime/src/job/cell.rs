@@ -2,7 +2,6 @@
 
 use std::any::Any;
 use std::mem;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Poll, Waker};
 
@@ -11,8 +10,8 @@ use parking_lot::{Mutex, MutexGuard};
 use super::JoinError;
 use super::counted::AnyJob;
 use super::family::{Child, Family, Job, Sequel};
-use crate::pool::{Nanos, Pool, PoolId};
-use crate::stats::{Arrival, Measure};
+use crate::pool::{Nanos, Pool};
+use crate::stats::Measure;
 use crate::unwind::{PanicHandler, Payload, catch, swallow};
 use crate::worker::Worker;
 
@@ -23,14 +22,13 @@ impl<F, T, C: Fn(F, &Job<'_>) -> T + Send + Sync + 'static> Call<F, T> for C {}
 
 /// What a handle needs of a job, whatever its closure.
 pub(super) trait Joinable<T>: Family {
-    fn pool(&self) -> PoolId;
-
     fn is_finished(&self) -> bool;
 
     /// `waker` is woken when the job finishes, or has an orphan to run.
     fn poll(&self, waker: Option<&Waker>) -> Poll<Result<T, JoinError>>;
 
-    fn cancel(&self);
+    /// Ends the job as cancelled, unless its parent has been claimed.
+    fn skip_parent(&self);
 
     /// The handle is gone.
     fn detach(&self);
@@ -40,8 +38,6 @@ pub(super) trait Joinable<T>: Family {
 }
 
 pub(super) struct JobCell<F, T, C> {
-    pool: PoolId,
-    cancelled: AtomicBool,
     call: C,
     state: Mutex<State<F, T>>,
 }
@@ -51,9 +47,6 @@ struct State<F, T> {
     stage: Stage<F, T>,
     finished: bool,
     detached: bool,
-    /// This and `started` are kept only with histograms on.
-    arrival: Arrival,
-    started: Nanos,
     rare: Option<Box<Rare>>,
 }
 
@@ -122,17 +115,13 @@ impl<F, T> Outcome<F, T> {
 
 impl<F, T, C> JobCell<F, T, C> {
     #[inline]
-    pub(super) fn new(pool: &Pool, body: F, call: C) -> Self {
+    pub(super) fn new(body: F, call: C) -> Self {
         Self {
-            pool: pool.id,
-            cancelled: AtomicBool::new(false),
             call,
             state: Mutex::new(State {
                 stage: Stage::Queued(body),
                 finished: false,
                 detached: false,
-                arrival: pool.arrival().unwrap_or_default(),
-                started: 0,
                 rare: None,
             }),
         }
@@ -146,13 +135,13 @@ impl<F, T, C> JobCell<F, T, C> {
         state: MutexGuard<'_, State<F, T>>,
         worker: &Worker,
     ) {
-        if let Some(now) = now {
+        if let Some((now, timing)) = now.zip(this.timing()) {
             worker.seat().record(|log| {
                 if let Some(size) = parent_size {
                     log.add(Measure::ParentSize, size);
                 }
                 if state.rare.as_ref().is_none_or(|rare| !rare.skipped) {
-                    log.add_job(state.arrival, state.started, now, this.children());
+                    log.add_job(timing, now, this.children());
                 }
             });
         }
@@ -191,6 +180,9 @@ impl<F: Send, T: Send, C: Call<F, T>> Family for JobCell<F, T, C> {
         };
         worker.seat().counters.count_task();
         let started = pool.timestamp();
+        if let Some((started, timing)) = started.zip(this.timing()) {
+            timing.started.store(started, Relaxed);
+        }
         let outcome = catch(|| (self.call)(body, &job));
         let ended = pool.timestamp();
         let size = started.zip(ended).map(|(started, ended)| ended - started);
@@ -198,7 +190,6 @@ impl<F: Send, T: Send, C: Call<F, T>> Family for JobCell<F, T, C> {
 
         let mut state = self.state.lock();
         state.stage = value.map_or(Stage::Empty, Stage::Returned);
-        state.started = started.unwrap_or_default();
         if this.has_one_task() {
             Self::finish_at(ended, size, this, state, worker);
             return Sequel::Nothing;
@@ -219,10 +210,6 @@ impl<F: Send, T: Send, C: Call<F, T>> Family for JobCell<F, T, C> {
                 .rare
                 .as_ref()
                 .is_none_or(|rare| rare.orphans.is_empty())
-    }
-
-    fn is_cancelled(&self) -> bool {
-        self.cancelled.load(Relaxed)
     }
 
     #[cold]
@@ -261,10 +248,6 @@ impl<F: Send, T: Send, C: Call<F, T>> Family for JobCell<F, T, C> {
 }
 
 impl<F: Send + 'static, T: Send, C: Call<F, T>> Joinable<T> for JobCell<F, T, C> {
-    fn pool(&self) -> PoolId {
-        self.pool
-    }
-
     fn is_finished(&self) -> bool {
         self.state.lock().finished
     }
@@ -283,8 +266,7 @@ impl<F: Send + 'static, T: Send, C: Call<F, T>> Joinable<T> for JobCell<F, T, C>
         Poll::Pending
     }
 
-    fn cancel(&self) {
-        self.cancelled.store(true, Relaxed);
+    fn skip_parent(&self) {
         let Some(body) = self.state.lock().take_body() else {
             return;
         };

@@ -8,20 +8,44 @@ use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
 use super::cell::Joinable;
 use super::family::Family;
 use super::slab::{self, Origin};
+use crate::stats::Timing;
 
 const UNFINISHED: u64 = u32::MAX as u64;
 
+/// Far enough from overflow that all threads together cannot get there before one has aborted.
+const MOST: u64 = UNFINISHED / 2;
+
+/// With a closure of two words, this fills one cache line.
 struct Inner<T: ?Sized> {
-    references: AtomicUsize,
     /// The unfinished tasks in the low half, and all children so far in the high half.
     tasks: AtomicU64,
+    references: AtomicU32,
     origin: Origin,
+    cancelled: AtomicBool,
+    /// A `Timing` follows in the same allocation.
+    timed: bool,
     job: T,
+}
+
+/// The layout of the allocation for an `Inner`, whose size keeps a `Timing` after it aligned.
+#[inline]
+fn allocation(inner: Layout, timed: bool) -> Layout {
+    const { assert!(align_of::<Timing>() <= align_of::<AtomicU64>()) };
+    let size = inner.size() + if timed { size_of::<Timing>() } else { 0 };
+    Layout::from_size_align(size, inner.align()).expect("a closure is smaller than the memory")
+}
+
+#[inline]
+fn abort_beyond_most(count: u64) {
+    if count > MOST {
+        eprintln!("filch: a job has over two billion waiting children; aborting");
+        std::process::abort();
+    }
 }
 
 pub(crate) struct Counted<T: ?Sized + Send + Sync>(NonNull<Inner<T>>);
@@ -36,17 +60,27 @@ pub(crate) type AnyJob = Counted<dyn Family>;
 
 /// Returns the references for the queue and for the handle.
 #[inline]
-pub(super) fn share<T, J: Joinable<T> + 'static>(job: J) -> (AnyJob, Counted<dyn Joinable<T>>) {
-    let (memory, origin) = slab::allocate(Layout::new::<Inner<J>>());
+pub(super) fn share<T, J: Joinable<T> + 'static>(
+    job: J,
+    timing: Option<Timing>,
+) -> (AnyJob, Counted<dyn Joinable<T>>) {
+    let timed = timing.is_some();
+    let (memory, origin) = slab::allocate(allocation(Layout::new::<Inner<J>>(), timed));
     let inner = memory.cast::<Inner<J>>();
     let value = Inner {
-        references: AtomicUsize::new(2),
         tasks: AtomicU64::new(1),
+        references: AtomicU32::new(2),
         origin,
+        cancelled: AtomicBool::new(false),
+        timed,
         job,
     };
-    // SAFETY: the memory is new, and has this layout.
+    // SAFETY: the memory is new, and starts with room for this.
     unsafe { inner.write(value) };
+    if let Some(timing) = timing {
+        // SAFETY: `allocation` left aligned room here.
+        unsafe { inner.add(1).cast().write(timing) };
+    }
     (Counted(inner), Counted(inner))
 }
 
@@ -57,10 +91,24 @@ impl<T: ?Sized + Send + Sync> Counted<T> {
         unsafe { self.0.as_ref() }
     }
 
-    /// The pointer, with one more reference. The count cannot overflow, as none is leaked.
+    /// The pointer, with one more reference.
     fn another(&self) -> NonNull<Inner<T>> {
-        self.inner().references.fetch_add(1, Relaxed);
+        abort_beyond_most(self.inner().references.fetch_add(1, Relaxed).into());
         self.0
+    }
+
+    #[inline]
+    pub(super) fn timing(&self) -> Option<&Timing> {
+        let inner = self.inner();
+        // SAFETY: if the job is timed, `share` wrote it there.
+        inner
+            .timed
+            .then(|| unsafe { self.0.byte_add(size_of_val(inner)).cast().as_ref() })
+    }
+
+    #[inline]
+    pub(super) fn cancelled(&self) -> &AtomicBool {
+        &self.inner().cancelled
     }
 
     pub(super) fn is_same_as<U: ?Sized + Send + Sync>(&self, other: &Counted<U>) -> bool {
@@ -105,7 +153,10 @@ impl<T: ?Sized + Send + Sync> Drop for Counted<T> {
     fn drop(&mut self) {
         let inner = self.inner();
         if inner.references.load(Acquire) == 1 || inner.references.fetch_sub(1, AcqRel) == 1 {
-            let (origin, layout) = (inner.origin, Layout::for_value(inner));
+            let (origin, layout) = (
+                inner.origin,
+                allocation(Layout::for_value(inner), inner.timed),
+            );
             // SAFETY: this was the last reference, and it has acquired all use by the others.
             unsafe { self.0.drop_in_place() };
             // SAFETY: `share` allocated it so.
@@ -133,10 +184,7 @@ impl Member {
     /// the reference goes to [`parent`](Self::parent) afterwards, unless no other task is left.
     #[inline]
     pub(super) unsafe fn child(job: &AnyJob) -> Self {
-        if job.inner().tasks.fetch_add((1 << 32) + 1, Relaxed) & UNFINISHED > UNFINISHED / 2 {
-            eprintln!("filch: a job has over two billion unfinished children; aborting");
-            std::process::abort();
-        }
+        abort_beyond_most(job.inner().tasks.fetch_add((1 << 32) + 1, Relaxed) & UNFINISHED);
         Self(ManuallyDrop::new(Counted(job.0)))
     }
 

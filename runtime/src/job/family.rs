@@ -1,6 +1,7 @@
 //! A job's descendants.
 
 use std::fmt;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::Ticket;
 use super::counted::{AnyJob, Member};
@@ -16,8 +17,6 @@ pub(crate) trait Family: Send + Sync {
 
     /// Whether neither the parent nor an orphan is left to claim.
     fn is_spent(&self) -> bool;
-
-    fn is_cancelled(&self) -> bool;
 
     /// Notes a panic, or with `None` a task skipped by cancelling.
     fn fail(&self, panic: Option<Payload>, pool: &Pool);
@@ -105,7 +104,7 @@ impl Job<'_> {
     /// let _ended = handle.join();
     /// ```
     pub fn is_cancelled(&self) -> bool {
-        self.family.is_cancelled()
+        self.family.cancelled().load(Relaxed)
     }
 }
 

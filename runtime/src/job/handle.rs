@@ -3,6 +3,7 @@
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 
@@ -10,6 +11,7 @@ use super::JoinError;
 use super::cell::Joinable;
 use super::counted::Counted;
 use super::family::run_next;
+use crate::pool::PoolId;
 use crate::worker::Worker;
 
 /// The result of a job, to [block on](Self::join), to await from any executor, or to
@@ -26,6 +28,7 @@ use crate::worker::Worker;
 /// ```
 pub struct JoinHandle<T> {
     pub(super) job: Counted<dyn Joinable<T>>,
+    pub(super) pool: PoolId,
 }
 
 impl<T> JoinHandle<T> {
@@ -42,7 +45,7 @@ impl<T> JoinHandle<T> {
     /// ```
     pub fn join(self) -> Result<T, JoinError> {
         Worker::with_current(|worker| {
-            let worker = worker.filter(|worker| worker.pool.id == self.job.pool());
+            let worker = worker.filter(|worker| worker.pool.id == self.pool);
             let mut waker = None;
             loop {
                 if let Some(worker) = worker {
@@ -92,7 +95,8 @@ impl<T> JoinHandle<T> {
     /// # Ok::<(), filch::ThreadPoolBuildError>(())
     /// ```
     pub fn cancel(&self) {
-        self.job.cancel();
+        self.job.cancelled().store(true, Relaxed);
+        self.job.skip_parent();
     }
 
     /// Whether [`join`](Self::join) would return at once.

@@ -324,7 +324,8 @@ impl ThreadPoolBuilder {
         }
         let cores = self.pin_threads.then(core_affinity::get_core_ids).flatten();
         let mut cores = cores.into_iter().flatten().cycle();
-        let (queues, seats): (Vec<_>, Vec<_>) = (0..threads).map(|_| worker::queues()).unzip();
+        let (queues, seats): (Vec<_>, Vec<_>) =
+            (0..threads).map(|_| worker::queues(threads)).unzip();
         let pool = Arc::new(Pool::new(self.settings, self.panic_handler, seats.into()));
 
         // From here on, an early return drops the handle, which joins the threads so far.

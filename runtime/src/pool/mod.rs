@@ -34,7 +34,7 @@ use crate::job::Ticket;
 use crate::policy::Policy;
 use crate::protocol::drain::Drain;
 use crate::protocol::sleep::Sleep;
-use crate::stats::Arrival;
+use crate::stats::Timing;
 use crate::unwind::PanicHandler;
 use builder::Settings;
 use timers::TimerThread;
@@ -170,10 +170,11 @@ impl Pool {
 
     /// Notes that a job arrives now, if histograms are on.
     #[inline]
-    pub(crate) fn arrival(&self) -> Option<Arrival> {
-        self.timestamp().map(|at| Arrival {
-            at,
-            previous: self.last_arrival.swap(at, Relaxed),
+    pub(crate) fn time_arrival(&self) -> Option<Timing> {
+        self.timestamp().map(|arrived| Timing {
+            arrived,
+            previous: self.last_arrival.swap(arrived, Relaxed),
+            started: AtomicU64::new(arrived),
         })
     }
 }

@@ -95,6 +95,7 @@ impl Default for Recorder {
 }
 
 impl Recorder {
+    #[inline]
     pub(super) fn record(&mut self, time: Nanos) {
         self.buckets
             .record(time)

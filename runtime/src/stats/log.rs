@@ -1,17 +1,20 @@
 //! The histograms that one worker fills.
 
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::Latency;
 use super::histogram::Recorder;
 use crate::pool::Nanos;
 
 const MAX_CHILDREN: usize = 4096;
 
-/// When a job was submitted.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Arrival {
-    pub(crate) at: Nanos,
-    /// When the job before it was, or 0.
+/// What a job carries with histograms on.
+pub(crate) struct Timing {
+    pub(crate) arrived: Nanos,
+    /// When the job before it arrived, or 0.
     pub(crate) previous: Nanos,
+    pub(crate) started: AtomicU64,
 }
 
 #[derive(Clone, Copy)]
@@ -32,18 +35,20 @@ pub(crate) struct Log {
 }
 
 impl Log {
+    #[inline]
     pub(crate) fn add(&mut self, measure: Measure, time: Nanos) {
         self.recorders[measure as usize].record(time);
     }
 
-    pub(crate) fn add_job(&mut self, arrival: Arrival, start: Nanos, end: Nanos, children: usize) {
-        self.add(Measure::Wait, start.saturating_sub(arrival.at));
+    pub(crate) fn add_job(&mut self, timing: &Timing, end: Nanos, children: usize) {
+        let start = timing.started.load(Relaxed);
+        self.add(Measure::Wait, start.saturating_sub(timing.arrived));
         self.add(Measure::Service, end.saturating_sub(start));
-        self.add(Measure::Response, end.saturating_sub(arrival.at));
-        if arrival.previous > 0 {
+        self.add(Measure::Response, end.saturating_sub(timing.arrived));
+        if timing.previous > 0 {
             self.add(
                 Measure::Interarrival,
-                arrival.at.saturating_sub(arrival.previous),
+                timing.arrived.saturating_sub(timing.previous),
             );
         }
         self.add_jobs_with(children.min(MAX_CHILDREN), 1);

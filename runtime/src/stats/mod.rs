@@ -8,7 +8,7 @@ use std::time::Duration;
 
 pub(crate) use counters::Counters;
 pub use histogram::Histogram;
-pub(crate) use log::{Arrival, Log, Measure};
+pub(crate) use log::{Log, Measure, Timing};
 
 use crate::Policy;
 use crate::pool::Pool;

@@ -55,8 +55,8 @@ pub(crate) struct Worker {
 /// The owner's ends of a worker's deques.
 pub(crate) struct Queues(Forks, Deque<Child>);
 
-pub(crate) fn queues() -> (Queues, Seat) {
-    let (forks, open_forks) = fork::forks();
+pub(crate) fn queues(workers: usize) -> (Queues, Seat) {
+    let (forks, open_forks) = fork::forks(workers);
     let children = Deque::new_lifo();
     let seat = Seat::new(open_forks, children.stealer());
     (Queues(forks, children), seat)
