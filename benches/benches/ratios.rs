@@ -68,7 +68,11 @@ fn hold(contest: &mut Contest) -> Vec<Vec<f64>> {
     let mut times = vec![Vec::new(); count];
     for round in 0..=rounds {
         // Each direction in turn, so that nobody always follows the same other.
-        let step = if round / count % 2 == 0 { 1 } else { count - 1 };
+        let step = if (round / count).is_multiple_of(2) {
+            1
+        } else {
+            count - 1
+        };
         for index in (0..count).map(|turn| (round + turn * step) % count) {
             if matches!(contest.summary, Summary::Median(_)) {
                 std::thread::sleep(REST);

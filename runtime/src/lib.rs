@@ -30,6 +30,8 @@
 //! for. So locks may be held across those calls, and a short one never gets stuck behind a long
 //! unrelated task.
 
+#[cfg(doctest)]
+mod compile_fail;
 mod fork;
 mod free;
 mod job;

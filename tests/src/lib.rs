@@ -1,1 +1,15 @@
-//! End-to-end tests across the filch crates.
+//! End-to-end tests across the filch crates. The doctests here are the manual's code.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {$(
+        #[cfg(doctest)]
+        #[doc = include_str!(concat!("../../", $path))]
+        mod $name {}
+    )*};
+}
+
+pages! {
+    from_rayon: "docs/from-rayon.md",
+    library: "docs/library.md",
+    policies: "docs/policies.md",
+}

@@ -38,6 +38,12 @@ impl<'pool> JobBuilder<'pool> {
 
     /// The job arrives at this worker, from where the policy may move it. The index is taken
     /// modulo the number of workers, so a hash or a shard number will do.
+    ///
+    /// ```
+    /// let shard = 12_345;
+    /// filch::new_job().on(shard).spawn(|_| ()).join()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn on(self, worker: usize) -> Self {
         Self {
             place: Place::Worker(worker),
@@ -48,6 +54,13 @@ impl<'pool> JobBuilder<'pool> {
     /// The job arrives as if from outside the pool. In a greedy pool without a capacity, it joins
     /// a first-come queue that all workers serve. Otherwise it arrives at a random worker, one
     /// with room if there is any.
+    ///
+    /// ```
+    /// // A follow-up job queues behind those from outside.
+    /// let first = filch::spawn(|| filch::new_job().shared().spawn(|_| 7));
+    /// assert_eq!(first.join()?.join()?, 7);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn shared(self) -> Self {
         Self {
             place: Place::Shared,
@@ -56,6 +69,11 @@ impl<'pool> JobBuilder<'pool> {
     }
 
     /// Submits the job, even beyond the pool's capacity.
+    ///
+    /// ```
+    /// assert_eq!(filch::new_job().spawn(|_| 7).join()?, 7);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn spawn<F, T>(self, parent: F) -> JoinHandle<T>
     where
         F: FnOnce(&Job<'_>) -> T + Send + 'static,
@@ -70,6 +88,12 @@ impl<'pool> JobBuilder<'pool> {
     }
 
     /// Submits the job if there is room, and hands it back otherwise.
+    ///
+    /// ```
+    /// # let pool = filch::ThreadPoolBuilder::new().num_threads(1).capacity(1).build()?;
+    /// assert!(pool.install(|| filch::new_job().try_spawn(|_| ())).is_err());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn try_spawn<F, T>(self, parent: F) -> Result<JoinHandle<T>, Full<F>>
     where
         F: FnOnce(&Job<'_>) -> T + Send + 'static,

@@ -32,16 +32,34 @@ impl JoinError {
     }
 
     /// Whether the job or one of its descendants panicked.
+    ///
+    /// ```
+    /// assert!(filch::spawn(|| panic!()).join().unwrap_err().is_panic());
+    /// ```
     pub fn is_panic(&self) -> bool {
         self.panic.is_some()
     }
 
     /// Whether cancelling skipped the job or one of its descendants.
+    ///
+    /// ```
+    /// let job = filch::spawn_job(|job| {
+    ///     while !job.is_cancelled() {}
+    ///     job.spawn(|_| unreachable!());
+    /// });
+    /// job.cancel();
+    /// assert!(job.join().unwrap_err().is_cancelled());
+    /// ```
     pub fn is_cancelled(&self) -> bool {
         self.panic.is_none()
     }
 
     /// The panic's payload, as [`std::panic::resume_unwind`] takes it.
+    ///
+    /// ```
+    /// let error = filch::spawn(|| std::panic::panic_any(7u8)).join().unwrap_err();
+    /// assert_eq!(error.into_panic().unwrap().downcast_ref(), Some(&7u8));
+    /// ```
     pub fn into_panic(self) -> Option<Box<dyn Any + Send>> {
         self.panic.map(Mutex::into_inner)
     }
@@ -82,6 +100,15 @@ pub struct Full<F>(pub(super) F);
 
 impl<F> Full<F> {
     /// The closure, which has not run.
+    ///
+    /// ```
+    /// let answer = match filch::ThreadPoolBuilder::new().capacity(1).build()?.try_spawn(|| 7) {
+    ///     Ok(job) => job.join()?,
+    ///     Err(full) => full.into_inner()(),
+    /// };
+    /// assert_eq!(answer, 7);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn into_inner(self) -> F {
         self.0
     }

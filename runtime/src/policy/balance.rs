@@ -28,11 +28,21 @@ pub struct Rebalance {
 
 impl Rebalance {
     /// The same rate at every load.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let policy = Policy::Rebalance(Rebalance::at(Rate::per_second(100.0)));
+    /// ```
     pub fn at(rate: Rate) -> Self {
         Self::by_load([rate])
     }
 
     /// A rate for load 0, 1, 2, …. The last also serves for higher loads.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let only_when_busy = Rebalance::by_load([Rate::ZERO, Rate::per_second(100.0)]);
+    /// ```
     pub fn by_load(rates: impl IntoIterator<Item = Rate>) -> Self {
         Self {
             rates: rates.into_iter().collect(),
@@ -40,6 +50,12 @@ impl Rebalance {
     }
 
     /// The rate of a worker with this load.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let rebalance = Rebalance::by_load([0.0, 5.0].map(Rate::per_second));
+    /// assert_eq!(rebalance.rate_at(9), Rate::per_second(5.0));
+    /// ```
     pub fn rate_at(&self, load: usize) -> Rate {
         self.rates
             .get(load)
@@ -49,6 +65,11 @@ impl Rebalance {
     }
 
     /// How many jobs a worker with `load` hands to one with `other`. An odd job stays.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert_eq!(Rebalance::surplus(7, 2), 2);
+    /// ```
     pub fn surplus(load: usize, other: usize) -> usize {
         load.saturating_sub(other) / 2
     }
@@ -81,12 +102,22 @@ pub struct Donor {
 
 impl Donor {
     /// These workers are the donors.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert!(Policy::Donor(Donor::new(3..4)).check(4).is_ok());
+    /// ```
     pub fn new(workers: Range<usize>) -> Self {
         Self { workers }
     }
 
     /// The idle donor that takes a job arriving at `worker`, even if that is idle too. A donor's
     /// own jobs stay with it.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert_eq!(Donor::new(3..4).receiver(0, |_| true, &mut || 0), Some(3));
+    /// ```
     pub fn receiver(
         &self,
         worker: usize,

@@ -21,11 +21,23 @@ pub struct PolicyError {
 
 impl PolicyError {
     /// The name of the setting at fault.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let error = Policy::Probe(Probe::new().threshold(0)).check(2).unwrap_err();
+    /// assert_eq!(error.key(), "threshold");
+    /// ```
     pub fn key(&self) -> &'static str {
         self.key
     }
 
     /// What is wrong with it, and what would do.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let error = Policy::Probe(Probe::new().threshold(0)).check(2).unwrap_err();
+    /// assert!(error.problem().starts_with("is 0; use at least 2"));
+    /// ```
     pub fn problem(&self) -> &str {
         &self.problem
     }

@@ -39,11 +39,21 @@ impl Default for Greedy {
 
 impl Greedy {
     /// The default settings.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert_eq!(Policy::Greedy(Greedy::new()), Policy::default());
+    /// ```
     pub fn new() -> Self {
         Self::default()
     }
 
     /// Sets [`take_children`](#structfield.take_children).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let policy = Policy::Greedy(Greedy::new().take_children(Take::Half));
+    /// ```
     #[must_use]
     pub fn take_children(self, take_children: Take) -> Self {
         Self {
@@ -53,12 +63,22 @@ impl Greedy {
     }
 
     /// Sets [`take_jobs`](#structfield.take_jobs).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let policy = Policy::Greedy(Greedy::new().take_jobs(Take::Count(4)));
+    /// ```
     #[must_use]
     pub fn take_jobs(self, take_jobs: Take) -> Self {
         Self { take_jobs, ..self }
     }
 
     /// Sets [`choices`](#structfield.choices).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let policy = Policy::Greedy(Greedy::new().choices(2));
+    /// ```
     #[must_use]
     pub fn choices(self, choices: usize) -> Self {
         Self { choices, ..self }
@@ -66,6 +86,12 @@ impl Greedy {
 
     /// Whom `thief` robs: the most loaded of `choices` uniform draws from the other workers whose
     /// load is at least 2.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let loads = [0, 1, 5, 1];
+    /// assert_eq!(Greedy::new().victim(0, 4, |worker| loads[worker], &mut || 0), Some(2));
+    /// ```
     pub fn victim(
         &self,
         thief: usize,

@@ -83,53 +83,98 @@ impl Default for Probe {
 
 impl Probe {
     /// The default settings.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert_eq!(Probe::new().pull_rate, Rate::ZERO);
+    /// ```
     pub fn new() -> Self {
         Self::default()
     }
 
     /// Sets [`on_empty`](#structfield.on_empty).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_empty(3);
+    /// ```
     #[must_use]
     pub fn on_empty(self, on_empty: usize) -> Self {
         Self { on_empty, ..self }
     }
 
     /// Sets [`pull_rate`](#structfield.pull_rate).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().pull_rate(Rate::per_second(5000.0));
+    /// ```
     #[must_use]
     pub fn pull_rate(self, pull_rate: Rate) -> Self {
         Self { pull_rate, ..self }
     }
 
     /// Sets [`push_rate`](#structfield.push_rate).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().push_rate(Rate::per_second(5000.0));
+    /// ```
     #[must_use]
     pub fn push_rate(self, push_rate: Rate) -> Self {
         Self { push_rate, ..self }
     }
 
     /// Sets [`on_arrival`](#structfield.on_arrival).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_arrival(2);
+    /// ```
     #[must_use]
     pub fn on_arrival(self, on_arrival: usize) -> Self {
         Self { on_arrival, ..self }
     }
 
     /// Sets [`threshold`](#structfield.threshold).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_empty(1).threshold(4);
+    /// ```
     #[must_use]
     pub fn threshold(self, threshold: usize) -> Self {
         Self { threshold, ..self }
     }
 
     /// Sets [`choices`](#structfield.choices).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_empty(1).choices(2);
+    /// ```
     #[must_use]
     pub fn choices(self, choices: usize) -> Self {
         Self { choices, ..self }
     }
 
     /// Sets [`early`](#structfield.early).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_empty(1).early(1);
+    /// ```
     #[must_use]
     pub fn early(self, early: usize) -> Self {
         Self { early, ..self }
     }
 
     /// Sets [`take_children`](#structfield.take_children).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_empty(1).take_children(Take::Half);
+    /// ```
     #[must_use]
     pub fn take_children(self, take_children: Take) -> Self {
         Self {
@@ -139,18 +184,34 @@ impl Probe {
     }
 
     /// Sets [`take_jobs`](#structfield.take_jobs).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_empty(1).take_jobs(Take::Count(2));
+    /// ```
     #[must_use]
     pub fn take_jobs(self, take_jobs: Take) -> Self {
         Self { take_jobs, ..self }
     }
 
     /// Sets [`end`](#structfield.end).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_empty(1).end(End::Newest);
+    /// ```
     #[must_use]
     pub fn end(self, end: End) -> Self {
         Self { end, ..self }
     }
 
     /// Sets [`transfer_delay`](#structfield.transfer_delay).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// # use std::time::Duration;
+    /// let probe = Probe::new().on_empty(1).transfer_delay(Duration::from_micros(50));
+    /// ```
     #[must_use]
     pub fn transfer_delay(self, transfer_delay: Duration) -> Self {
         Self {
@@ -160,6 +221,11 @@ impl Probe {
     }
 
     /// Sets [`probe_self`](#structfield.probe_self).
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let probe = Probe::new().on_empty(1).probe_self(true);
+    /// ```
     #[must_use]
     pub fn probe_self(self, probe_self: bool) -> Self {
         Self { probe_self, ..self }
@@ -199,6 +265,13 @@ impl Probe {
     }
 
     /// One probe by `thief`: the most loaded of `choices` samples, if it reaches the threshold.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let loads = [0, 3];
+    /// let victim = |probe: Probe| probe.victim(0, 2, |worker| loads[worker], &mut || 0);
+    /// assert_eq!((victim(Probe::new()), victim(Probe::new().threshold(4))), (Some(1), None));
+    /// ```
     #[inline]
     pub fn victim(
         &self,

@@ -19,20 +19,41 @@ pub struct Rate(f64);
 
 impl Rate {
     /// Never.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert_eq!(Rate::ZERO, Rate::default());
+    /// ```
     pub const ZERO: Self = Self(0.0);
 
     /// `events` times a second. [`Policy::check`](super::Policy::check) refuses a rate that is
     /// negative or not finite.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// const OFTEN: Rate = Rate::per_second(5000.0);
+    /// ```
     pub const fn per_second(events: f64) -> Self {
         Self(events)
     }
 
     /// Once in every `interval`.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// # use std::time::Duration;
+    /// assert_eq!(Rate::every(Duration::from_millis(250)), Rate::per_second(4.0));
+    /// ```
     pub fn every(interval: Duration) -> Self {
         Self(interval.as_secs_f64().recip())
     }
 
     /// The mean number of events in a second.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert_eq!(Rate::per_second(4.0).as_per_second(), 4.0);
+    /// ```
     pub const fn as_per_second(self) -> f64 {
         self.0
     }

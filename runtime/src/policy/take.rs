@@ -70,6 +70,12 @@ pub struct TakeTable {
 
 impl TakeTable {
     /// The two tables. [`Policy::check`](super::Policy::check) tests that each row sums to 1.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// // Of two waiting children, take both while the parent runs and one afterwards.
+    /// let table = TakeTable::new(vec![vec![1.0], vec![0.0, 1.0]], vec![vec![1.0], vec![1.0]]);
+    /// ```
     pub fn new(phi: Vec<Vec<f64>>, psi: Vec<Vec<f64>>) -> Self {
         Self { phi, psi }
     }
@@ -111,9 +117,19 @@ impl TakeTable {
 
 impl Take {
     /// One at a time.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert_eq!(Take::ONE, Take::Count(1));
+    /// ```
     pub const ONE: Self = Self::Count(1);
 
     /// Each number that may be taken out of `waiting`, with its chance. Empty if nothing waits.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert!(Take::Half.chances(4, Running::Parent).eq([(2, 0.5), (3, 0.5)]));
+    /// ```
     pub fn chances(&self, waiting: usize, running: Running) -> impl Iterator<Item = (usize, f64)> {
         let (least, chances) = self.spread(waiting, running);
         (least..)
@@ -122,6 +138,11 @@ impl Take {
     }
 
     /// Draws the number to take out of `waiting`.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert_eq!(Take::Count(4).count(3, Running::Child, &mut || 0), 3);
+    /// ```
     #[inline]
     pub fn count(&self, waiting: usize, running: Running, dice: &mut impl Dice) -> usize {
         if let (count, [_]) = self.spread(waiting, running) {

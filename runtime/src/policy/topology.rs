@@ -32,6 +32,11 @@ pub enum Topology {
 
 impl Topology {
     /// The distinct neighbours of `worker`.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// assert!(Topology::Hypercube.neighbours(0, 8).eq([1, 2, 4]));
+    /// ```
     pub fn neighbours(self, worker: usize, workers: usize) -> impl Iterator<Item = usize> + Clone {
         let side = if self == Self::Torus {
             workers.isqrt()
@@ -58,6 +63,12 @@ impl Topology {
 
     /// Where a job that arrives at `worker` ends up: it moves on to a random less loaded
     /// neighbour for as long as there is one.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let loads = [2, 1, 0, 1, 2, 2];
+    /// assert_eq!(Topology::Ring.resting_place(0, 6, |worker| loads[worker], &mut || 0), 2);
+    /// ```
     pub fn resting_place(
         self,
         mut worker: usize,
@@ -80,6 +91,12 @@ impl Topology {
 
     /// A random neighbour whose load exceeds that of `worker` by more than 1. It hands over its
     /// newest waiting job, and then looks for a supplier in its turn.
+    ///
+    /// ```
+    /// # use filch::policy::*;
+    /// let loads = [0, 1, 2, 2];
+    /// assert_eq!(Topology::Ring.supplier(0, 4, |worker| loads[worker], &mut || 0), Some(3));
+    /// ```
     pub fn supplier(
         self,
         worker: usize,

@@ -23,11 +23,20 @@ pub struct BroadcastContext<'a> {
 
 impl BroadcastContext<'_> {
     /// This worker's index.
+    ///
+    /// ```
+    /// assert_eq!(filch::broadcast(|worker| worker.index())[0], 0);
+    /// ```
     pub fn index(&self) -> usize {
         self.index
     }
 
     /// The number of workers.
+    ///
+    /// ```
+    /// let sizes = filch::broadcast(|worker| worker.num_threads());
+    /// assert_eq!(sizes[0], sizes.len());
+    /// ```
     pub fn num_threads(&self) -> usize {
         self.num_threads
     }

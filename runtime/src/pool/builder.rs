@@ -218,13 +218,21 @@ impl ThreadPoolBuilder {
         self
     }
 
-    /// Whether idle workers sleep. See [`Idle`] for an example.
+    /// Whether idle workers sleep.
+    ///
+    /// ```
+    /// let builder = filch::ThreadPoolBuilder::new().idle(filch::Idle::Spin);
+    /// ```
     pub fn idle(mut self, idle: Idle) -> Self {
         self.settings.idle = idle;
         self
     }
 
-    /// Who keeps time for busy workers. See [`Timers`] for an example.
+    /// Who keeps time for busy workers.
+    ///
+    /// ```
+    /// let builder = filch::ThreadPoolBuilder::new().timers(filch::Timers::Cooperative);
+    /// ```
     pub fn timers(mut self, timers: Timers) -> Self {
         self.settings.timers = timers;
         self

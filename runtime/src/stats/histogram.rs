@@ -32,6 +32,13 @@ pub struct Histogram {
 
 impl Histogram {
     /// The number of samples.
+    ///
+    /// ```
+    /// # let pool = filch::ThreadPoolBuilder::new().histograms(true).build().unwrap();
+    /// # pool.spawn(|| ()).join().unwrap();
+    /// let response = pool.stats().latency.unwrap().response; // of one job
+    /// assert_eq!(response.count(), 1);
+    /// ```
     pub fn count(&self) -> u64 {
         self.buckets_ns
             .iter()
@@ -39,11 +46,25 @@ impl Histogram {
     }
 
     /// The mean.
+    ///
+    /// ```
+    /// # let pool = filch::ThreadPoolBuilder::new().histograms(true).build().unwrap();
+    /// # pool.spawn(|| ()).join().unwrap();
+    /// let response = pool.stats().latency.unwrap().response; // of one job
+    /// assert_eq!(response.mean(), response.max());
+    /// ```
     pub fn mean(&self) -> Duration {
         Duration::from_nanos((self.sum_ns / self.count().max(1) as f64).round() as Nanos)
     }
 
     /// The squared coefficient of variation: the variance over the square of the mean.
+    ///
+    /// ```
+    /// # let pool = filch::ThreadPoolBuilder::new().histograms(true).build().unwrap();
+    /// # pool.spawn(|| ()).join().unwrap();
+    /// let response = pool.stats().latency.unwrap().response; // of one job
+    /// assert!(response.scv() < 1e-9);
+    /// ```
     pub fn scv(&self) -> f64 {
         if self.sum_ns <= 0.0 {
             return 0.0;
@@ -52,11 +73,25 @@ impl Histogram {
     }
 
     /// The longest sample.
+    ///
+    /// ```
+    /// # let pool = filch::ThreadPoolBuilder::new().histograms(true).build().unwrap();
+    /// # pool.spawn(|| ()).join().unwrap();
+    /// let response = pool.stats().latency.unwrap().response; // of one job
+    /// assert!(response.max() >= response.quantile(1.0));
+    /// ```
     pub fn max(&self) -> Duration {
         Duration::from_nanos(self.max_ns)
     }
 
     /// The duration that this share of the samples, from 0 to 1, does not exceed.
+    ///
+    /// ```
+    /// # let pool = filch::ThreadPoolBuilder::new().histograms(true).build().unwrap();
+    /// # pool.spawn(|| ()).join().unwrap();
+    /// let response = pool.stats().latency.unwrap().response; // of one job
+    /// assert!(response.quantile(0.5) <= response.quantile(0.99));
+    /// ```
     pub fn quantile(&self, share: f64) -> Duration {
         let mut left = (share * self.count() as f64).ceil() as u64;
         let reached = self.buckets().find(|&(_, count)| {
@@ -67,6 +102,13 @@ impl Histogram {
     }
 
     /// The middle of each bucket that has samples, with their number, in ascending order.
+    ///
+    /// ```
+    /// # let pool = filch::ThreadPoolBuilder::new().histograms(true).build().unwrap();
+    /// # pool.spawn(|| ()).join().unwrap();
+    /// let response = pool.stats().latency.unwrap().response; // of one job
+    /// assert_eq!(response.buckets().map(|(_, count)| count).sum::<u64>(), 1);
+    /// ```
     pub fn buckets(&self) -> impl Iterator<Item = (Duration, u64)> {
         self.buckets_ns
             .iter()

@@ -118,6 +118,10 @@ pub struct Latency {
 
 impl Stats {
     /// The version of the saved form that this release writes.
+    ///
+    /// ```
+    /// assert_eq!(filch::current_stats().format, filch::Stats::FORMAT);
+    /// ```
     pub const FORMAT: u32 = 1;
 
     pub(crate) fn of(pool: &Pool) -> Self {

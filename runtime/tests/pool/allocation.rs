@@ -67,19 +67,29 @@ fn a_scoped_spawn_allocates_only_for_a_large_closure() {
 
 #[test]
 fn memory_returns_after_a_burst() {
-    const TASKS: usize = 300_000;
-    watched(|| {
+    burst(300_000);
+}
+
+#[test]
+#[ignore = "needs a gigabyte"]
+fn memory_returns_after_ten_million_tasks() {
+    burst(10_000_000);
+}
+
+/// Queues this many tasks of each kind at once.
+fn burst(tasks: usize) {
+    watched(move || {
         let pool = pool(2);
         let held = || BYTES.get() + pool.broadcast(|_| BYTES.get()).iter().sum::<isize>();
         let before = held();
         let busy = occupy(&pool, 1);
-        pool.scope(|scope| (0..TASKS).for_each(|_| scope.spawn(|_| ())));
-        pool.spawn_job(|job| (0..TASKS).for_each(|_| job.spawn(|_| ())))
+        pool.scope(|scope| (0..tasks).for_each(|_| scope.spawn(|_| ())));
+        pool.spawn_job(move |job| (0..tasks).for_each(|_| job.spawn(|_| ())))
             .join()
             .unwrap();
         pool.install(|| {
             for place in [filch::new_job(), filch::new_job().shared()] {
-                (0..TASKS).for_each(|_| drop(place.spawn(|_| ())));
+                (0..tasks).for_each(|_| drop(place.spawn(|_| ())));
             }
         });
         drop(busy);

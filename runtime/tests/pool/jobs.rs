@@ -144,3 +144,29 @@ fn a_finished_job_has_left_room() {
         }
     });
 }
+
+#[test]
+fn closures_and_results_may_have_any_size_and_alignment() {
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    #[repr(align(256))]
+    struct Aligned(u8);
+    fn round_trip<T: Copy + PartialEq + Send + Sync + 'static>(pool: &filch::ThreadPool, value: T) {
+        let echo = move || {
+            assert!(std::hint::black_box(&raw const value).is_aligned());
+            value
+        };
+        // Made by a thread that is gone before they are.
+        let spawn_many = move || [(); 70].map(|()| pool.spawn(echo));
+        let jobs = std::thread::scope(|threads| threads.spawn(spawn_many).join().unwrap());
+        assert!(jobs.into_iter().all(|job| job.join().unwrap() == value));
+        pool.scope(|scope| scope.spawn(move |_| _ = echo()));
+    }
+    for histograms in [false, true] {
+        let pool = builder(2).histograms(histograms).build().unwrap();
+        round_trip(&pool, ());
+        round_trip(&pool, u128::MAX);
+        round_trip(&pool, [7u8; 100]);
+        round_trip(&pool, [7u8; 5000]);
+        round_trip(&pool, Aligned(7));
+    }
+}
