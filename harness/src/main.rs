@@ -5,6 +5,7 @@
 mod answer;
 mod commands;
 mod error;
+mod fit;
 mod host;
 mod input;
 mod interrupt;

@@ -4,6 +4,8 @@
 
 pub mod distribution;
 pub mod estimate;
+pub mod fit;
+pub mod live;
 pub mod prediction;
 pub mod scenario;
 pub mod simulation;

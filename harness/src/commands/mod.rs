@@ -2,6 +2,7 @@
 
 mod completions;
 mod doctor;
+mod fit;
 mod options;
 mod predict;
 mod report;
@@ -46,6 +47,7 @@ enum Command {
     Report(report::Args),
     Reproduce(reproduce::Args),
     Doctor(doctor::Args),
+    Fit(fit::Args),
     Completions(completions::Args),
 }
 
@@ -60,6 +62,7 @@ impl Cli {
             Command::Report(args) => args.run(),
             Command::Reproduce(args) => args.run(),
             Command::Doctor(args) => args.run(),
+            Command::Fit(args) => args.run(),
             Command::Completions(args) => args.run(),
         }
     }

@@ -1,6 +1,8 @@
 //! Tests of the model through its public interface.
 
 mod agreement;
+mod fit;
+mod live;
 mod prediction;
 mod published;
 mod scenario;

@@ -1,0 +1,290 @@
+//! Dates and times of day in their usual spellings.
+
+use chrono::{NaiveDate, NaiveTime};
+
+use super::text::plain;
+
+/// Nanoseconds since 1970.
+pub(super) type Moment = i64;
+
+pub(super) const SECOND: Moment = 1_000_000_000;
+pub(super) const DAY: Moment = 86_400 * SECOND;
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] = [
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+];
+/// Hours east of Greenwich. Only the changes within a file matter, as at the end of summer time.
+const ZONES: [(&str, i64); 21] = [
+    ("z", 0),
+    ("utc", 0),
+    ("gmt", 0),
+    ("wet", 0),
+    ("west", 1),
+    ("bst", 1),
+    ("cet", 1),
+    ("cest", 2),
+    ("eet", 2),
+    ("eest", 3),
+    ("jst", 9),
+    ("aest", 10),
+    ("aedt", 11),
+    ("est", -5),
+    ("edt", -4),
+    ("cst", -6),
+    ("cdt", -5),
+    ("mst", -7),
+    ("mdt", -6),
+    ("pst", -8),
+    ("pdt", -7),
+];
+
+/// How to read `01/02/2024`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum DateOrder {
+    /// 31/01/2024
+    DayFirst,
+    /// 01/31/2024
+    MonthFirst,
+}
+
+/// What a cell says, before the order of day and month is settled.
+#[derive(Default)]
+struct Parts {
+    /// The date's numbers, each with its count of digits.
+    numbers: [(u32, usize); 3],
+    filled: usize,
+    month: Option<u32>,
+    is_dotted: bool,
+    time: Option<[u32; 4]>,
+    is_afternoon: Option<bool>,
+    east_seconds: i64,
+}
+
+/// The cell with the day first, and with the month first. A time alone falls on day 0.
+pub(super) fn readings(cell: &str) -> [Option<Moment>; 2] {
+    match Parts::of(&plain(cell)) {
+        Some(parts) => {
+            [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| parts.moment(order))
+        }
+        None => [None; 2],
+    }
+}
+
+pub(super) fn is_date(cell: &str) -> bool {
+    readings(cell).iter().any(Option::is_some)
+}
+
+/// Takes the leading digits off `text`.
+fn digits<'a>(text: &mut &'a str) -> &'a str {
+    let (digits, rest) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
+    *text = rest;
+    digits
+}
+
+/// Takes one of `marks` and the digits after it off `text`.
+fn digits_after<'a>(text: &mut &'a str, marks: &[char]) -> Option<&'a str> {
+    let mut rest = text.strip_prefix(marks)?;
+    let digits = Some(digits(&mut rest)).filter(|digits| !digits.is_empty())?;
+    *text = rest;
+    Some(digits)
+}
+
+impl Parts {
+    fn of(mut text: &str) -> Option<Self> {
+        let mut parts = Self::default();
+        let mut last = ' ';
+        while let Some(next) = text.chars().next() {
+            if next.is_ascii_digit() {
+                parts.read_number(&mut text, last)?;
+            } else if next.is_ascii_alphabetic() {
+                let (word, rest) =
+                    text.split_at(text.bytes().take_while(u8::is_ascii_alphabetic).count());
+                parts.read_word(word)?;
+                text = rest;
+            } else if parts.time.is_some() && matches!(next, '+' | '-') {
+                let first = digits_after(&mut text, &[next])?;
+                let (hours, minutes) = match digits_after(&mut text, &[':']) {
+                    None if first.len() == 4 => first.split_at(2),
+                    minutes => (first, minutes.unwrap_or("0")),
+                };
+                let east = i64::from(hours.parse::<u8>().ok()?) * 60
+                    + i64::from(minutes.parse::<u8>().ok()?);
+                parts.east_seconds = east * if next == '+' { 60 } else { -60 };
+            } else {
+                " ,./-:_[]()年月日".contains(next).then_some(())?;
+                parts.is_dotted |= next == '.' && parts.filled == 1;
+                text = &text[next.len_utf8()..];
+            }
+            last = next;
+        }
+        Some(parts)
+    }
+
+    fn read_number(&mut self, text: &mut &str, last: char) -> Option<()> {
+        let first = digits(text);
+        // In `10/Oct/2000:13:55:36` a colon follows the year.
+        let [hour, minute, second] = if first.len() <= 2 && text.starts_with(':') {
+            let minute = digits_after(text, &[':'])?;
+            [first, minute, digits_after(text, &[':']).unwrap_or("0")]
+        } else if first.len() == 6 && self.filled == 3 && "T _-".contains(last) {
+            [&first[..2], &first[2..4], &first[4..]]
+        } else if first.len() == 8 && self.filled == 0 && text.starts_with(['T', ' ', '_', '-']) {
+            return [&first[..4], &first[4..6], &first[6..]]
+                .into_iter()
+                .try_for_each(|part| self.push(part));
+        } else {
+            return self.push(first);
+        };
+        let fraction = digits_after(text, &['.', ',', ':']).unwrap_or("0");
+        let fraction = &fraction[..fraction.len().min(9)];
+        let nanos = fraction.parse::<u32>().ok()? * 10u32.pow(9 - fraction.len() as u32);
+        let time = [
+            hour.parse().ok()?,
+            minute.parse().ok()?,
+            second.parse().ok()?,
+            nanos,
+        ];
+        self.time.replace(time).is_none().then_some(())
+    }
+
+    fn push(&mut self, digits: &str) -> Option<()> {
+        *self.numbers.get_mut(self.filled)? = (digits.parse().ok()?, digits.len());
+        self.filled += 1;
+        Some(())
+    }
+
+    fn read_word(&mut self, word: &str) -> Option<()> {
+        let is = |name: &&str| word.eq_ignore_ascii_case(name);
+        let starts =
+            |name: &&str| word.len() >= 3 && name.get(..word.len()).is_some_and(|start| is(&start));
+        if ["t", "at", "st", "nd", "rd", "th"].iter().any(is) {
+        } else if let Some((_, hours)) = ZONES.iter().find(|(name, _)| is(name)) {
+            // Go writes `-0800 PST`, where the number has said it already.
+            if self.east_seconds == 0 {
+                self.east_seconds = hours * 3600;
+            }
+        } else if let Some(index) = MONTHS.iter().position(starts) {
+            self.month = Some(index as u32 + 1);
+        } else if let Some(index) = ["am", "pm"].iter().position(is) {
+            self.is_afternoon = Some(index == 1);
+        } else if !WEEKDAYS.iter().any(starts) {
+            return None;
+        }
+        Some(())
+    }
+
+    fn moment(&self, order: DateOrder) -> Option<Moment> {
+        let (year, month, day) = match (&self.numbers[..self.filled], self.month) {
+            ([], None) if self.time.is_some() => (1970, 1, 1),
+            (&[(year, 4), (month, _), (day, _)], None) => (year, month, day),
+            (&[(year, 4), (day, _)] | &[(day, _), (year, 2 | 4)], Some(month)) => {
+                (year, month, day)
+            }
+            (&[(first, _), (second, _), (year, 2 | 4)], None) => {
+                if order == DateOrder::DayFirst || self.is_dotted {
+                    (year, second, first)
+                } else {
+                    (year, first, second)
+                }
+            }
+            _ => return None,
+        };
+        let year = match year {
+            0..69 => year + 2000,
+            69..100 => year + 1900,
+            _ => year,
+        };
+        let [hour, minute, second, nanos] = self.time.unwrap_or_default();
+        let hour = match self.is_afternoon {
+            Some(is_afternoon) => {
+                (hour <= 12).then_some(hour % 12 + 12 * u32::from(is_afternoon))?
+            }
+            None => hour,
+        };
+        // A leap second counts as the one before it.
+        let time =
+            NaiveTime::from_hms_nano_opt(hour, minute, second - u32::from(second == 60), nanos)?;
+        let local = NaiveDate::from_ymd_opt(year as i32, month, day)?.and_time(time);
+        (local.and_utc().timestamp_nanos_opt()?).checked_sub(self.east_seconds * SECOND)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_gives_the_same_moment() {
+        let moment = 1_706_713_445 * SECOND;
+        for cell in [
+            "2024-01-31T15:04:05Z",
+            "2024-01-31 15:04:05.0000000",
+            "2024-01-31 15:04:05,000",
+            "2024-01-31T20:34:05+05:30",
+            "2024-01-31 07:04:05 -0800 PST",
+            "2024/01/31 15:04:05",
+            "20240131T150405Z",
+            "31.01.2024 15:04:05",
+            "31/01/24 15:04:05",
+            "1/31/2024 3:04:05 PM",
+            "31 Jan 2024 15:04:05",
+            "31-Jan-24 15:04:05",
+            "January 31st, 2024 at 3:04:05\u{202F}pm",
+            "[31/Jan/2024:16:04:05 +0100]",
+            "Wed Jan 31 07:04:05 PST 2024",
+            "Wed, 31 Jan 2024 15:04:05 GMT",
+            "2024年1月31日 15:04:05",
+        ] {
+            let found: Vec<_> = readings(cell).into_iter().flatten().collect();
+            assert!(
+                !found.is_empty() && found.iter().all(|&own| own == moment),
+                "{cell}"
+            );
+        }
+    }
+
+    #[test]
+    fn only_slashes_and_dashes_leave_the_order_open() {
+        let days = |cell| readings(cell).map(|moment| moment.unwrap() / DAY);
+        assert_eq!(days("01/02/1970"), [31, 1]);
+        assert_eq!(days("01.02.1970"), [31, 31]);
+        assert_eq!(readings("12:00:00.25 AM"), [Some(SECOND / 4); 2]);
+    }
+
+    #[test]
+    fn other_text_is_no_date() {
+        for cell in [
+            "",
+            "12",
+            "12.5",
+            "1.234.567",
+            "2024-02-30",
+            "25:00",
+            "10.0.0.1",
+            "May",
+            "9999-01-01",
+        ] {
+            assert!(!is_date(cell), "{cell}");
+        }
+    }
+}

@@ -1,0 +1,361 @@
+//! Finding the separator, the header and the first row of data from the start of a file.
+
+use std::time::Duration;
+
+use filch_model::scenario::parse_unit;
+
+use super::rows::{Row, Rows, Separator};
+use crate::error::{Error, Result};
+use crate::input::Request;
+use crate::input::date::is_date;
+use crate::input::number::{Decimal, is_missing, is_number, name_and_unit, readings};
+use crate::input::text::{Line, Lines, at_line, name_key, quoted};
+
+/// The most rows of titles and export details above a header.
+const MOST_PREAMBLE: usize = 40;
+
+#[derive(Clone, Debug)]
+pub(super) struct Column {
+    pub(super) index: usize,
+    /// Its heading, or else its number from 1.
+    pub(super) name: String,
+    pub(super) unit: Option<Duration>,
+    /// Whether most of its first cells are numbers, and whether they are dates.
+    pub(super) has_numbers: bool,
+    pub(super) has_dates: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Layout {
+    pub(super) separator: Separator,
+    pub(super) columns: Vec<Column>,
+    /// The line of the header, if there is one, and of the row of units below it.
+    pub(super) header_lines: Vec<u64>,
+    /// Lines before this one are no data.
+    pub(super) first_line: u64,
+    /// Whether rows that start with `#` are data, as where they are numbered so.
+    pub(super) has_hash_rows: bool,
+}
+
+/// The start of a file, split at one separator.
+struct Attempt {
+    separator: Separator,
+    rows: Vec<Row>,
+    /// The usual number of cells in a row that holds a number or date, and how many rows have it.
+    width: usize,
+    support: usize,
+}
+
+fn is_value(cell: &str) -> bool {
+    is_number(cell) || is_date(cell)
+}
+
+/// The commonest of `numbers`, the largest in a tie, with how often it occurs.
+fn commonest(numbers: impl Iterator<Item = usize>) -> (usize, usize) {
+    let mut numbers: Vec<_> = numbers.collect();
+    numbers.sort_unstable();
+    let runs = numbers
+        .chunk_by(PartialEq::eq)
+        .map(|run| (run[0], run.len()));
+    runs.max_by_key(|&(_, count)| count).unwrap_or((1, 0))
+}
+
+impl Attempt {
+    fn new(head: &[Line], separator: Separator) -> Self {
+        let mut lines = Lines::replaying(head);
+        let (mut reader, mut rows, mut row) =
+            (Rows::new(&mut lines, separator), Vec::new(), Row::default());
+        // An unclosed quote is reported when the rows are read for good.
+        while reader.next(&mut row).unwrap_or(false) {
+            if !row.is_empty() {
+                rows.push(row.clone());
+            }
+        }
+        let has_value = |row: &&Row| row.cells().any(is_value);
+        let (width, support) = commonest(rows.iter().filter(has_value).map(Row::len));
+        Self {
+            separator,
+            rows,
+            width,
+            support,
+        }
+    }
+
+    /// A header of the same width tells `12,5` from two columns.
+    fn score(&self) -> usize {
+        let fits = |row: &Row| row.len() == self.width && row.cells().any(is_value);
+        let is_headed = self.rows.windows(2).any(|pair| {
+            pair[0].len() == self.width
+                && !pair[0].is_comment()
+                && !fits(&pair[0])
+                && fits(&pair[1])
+        });
+        self.support + usize::from(is_headed)
+    }
+
+    fn best(head: &[Line], request: &Request) -> Result<Self> {
+        let declared = head.first().and_then(|line| {
+            let rest = line.text.trim_start_matches('"').strip_prefix("sep=")?;
+            rest.bytes().next().filter(u8::is_ascii)
+        });
+        if let Some(byte) = declared {
+            return Ok(Self::new(&head[1..], Separator::Byte(byte)));
+        }
+        let single = Self::new(head, Separator::None);
+        let split = |separator| Some(Self::new(head, separator)).filter(|own| own.width > 1);
+        // The last of equals wins, so the likelier separators come last.
+        let marked = (b",|;\t"
+            .iter()
+            .filter_map(|&byte| split(Separator::Byte(byte))))
+        .max_by_key(Self::score);
+        let spaced = split(Separator::Blanks).filter(|spaced| {
+            let has_unit = |row: &Row| {
+                readings(row.cell(0))
+                    .iter()
+                    .flatten()
+                    .any(|own| own.unit.is_some())
+            };
+            let is_one_value = single.support >= spaced.support
+                && single
+                    .rows
+                    .iter()
+                    .any(|row| has_unit(row) || is_date(row.cell(0)));
+            !is_one_value && spaced.score() > 2 * marked.as_ref().map_or(0, Self::score)
+        });
+        let Some(columns) = spaced
+            .or(marked)
+            .filter(|own| own.score() >= single.score())
+        else {
+            return Ok(single);
+        };
+        let may_be_decimals = columns.separator == Separator::Byte(b',')
+            && single.support == columns.support
+            && columns.score() == columns.support;
+        match single.rows.iter().find(|row| is_number(row.cell(0))) {
+            Some(_)
+                if may_be_decimals
+                    && request
+                        .decimal
+                        .is_some_and(|mark| mark == Decimal::Comma || request.column.is_none()) =>
+            {
+                Ok(single)
+            }
+            Some(row) if may_be_decimals && request.column.is_none() => Err(at_line(
+                row.line,
+                format_args!(
+                    "{} may be one number or two columns; give --decimal comma or --column, or add a header",
+                    quoted(row.cell(0))
+                ),
+            )),
+            _ => Ok(columns),
+        }
+    }
+}
+
+impl Layout {
+    pub(super) fn of(head: &[Line], request: &Request) -> Result<Self> {
+        let Attempt {
+            separator,
+            rows,
+            width,
+            support,
+        } = Attempt::best(head, request)?;
+        if support == 0 {
+            return Err(match rows.iter().rfind(|row| !row.is_comment()) {
+                None => Error::input("it holds no data; it should have a size in each row"),
+                Some(row) => at_line(
+                    row.line,
+                    format_args!(
+                        "no row up to here holds a number; this one is {}",
+                        quoted(row.cell(0))
+                    ),
+                ),
+            });
+        }
+        let wide = || {
+            rows.iter()
+                .filter(|row| row.len() == width && row.cells().any(is_value))
+        };
+        let has_hash_rows =
+            width > 1 && 2 * wide().filter(|row| row.is_comment()).count() > support;
+        let data: Vec<_> = wide()
+            .filter(|row| has_hash_rows || !row.is_comment())
+            .collect();
+        let mut columns: Vec<_> = (0..width).map(|index| Column::of(index, &data)).collect();
+        let start = first_data_row(&rows, &columns, request, has_hash_rows);
+        let mut header_lines = Vec::new();
+        if let Some(header) = header(&rows[..start], &columns, request) {
+            name_columns(&mut columns, &rows[header]);
+            header_lines.push(rows[header].line);
+            if let Some(units) = rows[..start]
+                .get(header + 1)
+                .filter(|row| is_units(row, &columns))
+            {
+                for column in &mut columns {
+                    column.unit = parse_unit(unbracketed(units.cell(column.index))).or(column.unit);
+                }
+                header_lines.push(units.line);
+            }
+        }
+        // Without a header, a row with a bad cell or two is data all the same.
+        let is_data = |row: &&Row| row.len() == width && (width == 1 || row.cells().any(is_value));
+        let first_line = match header_lines.last() {
+            Some(line) => line + 1,
+            None => rows.iter().find(is_data).map_or(1, |row| row.line),
+        };
+        Ok(Self {
+            separator,
+            columns,
+            header_lines,
+            first_line,
+            has_hash_rows,
+        })
+    }
+}
+
+impl Column {
+    fn of(index: usize, data: &[&Row]) -> Self {
+        let cells = || {
+            data.iter()
+                .map(|row| row.cell(index))
+                .filter(|cell| !is_missing(cell))
+        };
+        let mostly =
+            |is: fn(&str) -> bool| 2 * cells().filter(|cell| is(cell)).count() > cells().count();
+        Self {
+            index,
+            name: (index + 1).to_string(),
+            unit: None,
+            has_numbers: mostly(is_number),
+            has_dates: mostly(is_date),
+        }
+    }
+
+    fn has_values(&self) -> bool {
+        self.has_numbers || self.has_dates
+    }
+}
+
+/// Whether a heading is the one asked for, with or without its unit.
+pub(super) fn is_named(heading: &str, wanted: &str) -> bool {
+    let wanted = name_key(wanted);
+    !wanted.is_empty()
+        && (name_key(heading) == wanted || name_key(&name_and_unit(heading).0) == wanted)
+}
+
+fn has_wanted_name(row: &Row, request: &Request) -> bool {
+    (request.column.as_deref().filter(|name| !is_number(name)))
+        .is_some_and(|name| row.cells().any(|cell| is_named(cell, name)))
+}
+
+/// How many of the columns of values hold one in `row`, and how many there are.
+fn values_in(row: &Row, columns: &[Column]) -> (usize, usize) {
+    let expected = || columns.iter().filter(|column| column.has_values());
+    let found = expected().filter(|column| is_value(row.cell(column.index)));
+    (found.count(), expected().count())
+}
+
+fn first_data_row(
+    rows: &[Row],
+    columns: &[Column],
+    request: &Request,
+    has_hash_rows: bool,
+) -> usize {
+    let is_data = |row: &Row| {
+        let (found, expected) = values_in(row, columns);
+        row.len() >= columns.len() && 2 * found > expected && (has_hash_rows || !row.is_comment())
+    };
+    let first_from =
+        |from: usize| from + rows[from..].iter().take_while(|row| !is_data(row)).count();
+    let first = first_from(0);
+    // Export details such as `Rows,60` pass for data in a narrow table, but a header follows them.
+    let is_header = |row: &Row| {
+        row.filled() >= columns.len() && values_in(row, columns).0 == 0 && !row.is_comment()
+    };
+    let is_headed = rows[..first]
+        .iter()
+        .any(|row| has_wanted_name(row, request))
+        || (first > 0
+            && is_header(&rows[first - 1])
+            && request.column.is_none()
+            && !rows[0].cell(0).ends_with(':'));
+    let later = (first.max(1)..rows.len().min(MOST_PREAMBLE)).find(|&index| {
+        let follows_gap = rows[index].line > rows[index - 1].line + 1 && columns.len() > 1;
+        is_header(&rows[index]) && (follows_gap || has_wanted_name(&rows[index], request))
+    });
+    let repeats = |index: usize| {
+        rows[..first]
+            .iter()
+            .any(|row| row.cells().eq(rows[index].cells()))
+    };
+    match later {
+        Some(index) if !repeats(index) && (!is_headed || index - first <= 5) => first_from(index),
+        _ => first,
+    }
+}
+
+/// The likeliest header among the rows above the data.
+fn header(rows: &[Row], columns: &[Column], request: &Request) -> Option<usize> {
+    let is_heading = |cell: &str| {
+        let word = cell.trim_start_matches(['-', '+']).to_lowercase();
+        let is_bad_number = ["nan", "inf", "infinity"].contains(&word.as_str())
+            || (word.starts_with(|c: char| c.is_ascii_digit())
+                && !word.contains(' ')
+                && columns.len() == 1)
+            || (word.starts_with('#') && (word.ends_with(['!', '?']) || word == "#n/a"));
+        !(is_missing(cell) || is_value(cell) || is_bad_number)
+    };
+    let candidates = rows.iter().enumerate().filter(|(_, row)| {
+        let (found, _) = values_in(row, columns);
+        let headings = row.cells().filter(|cell| is_heading(cell)).count();
+        let is_prose =
+            row.is_comment() && columns.len() == 1 && row.cell(0).split_whitespace().count() > 3;
+        headings > 2 * found && 2 * row.len() > columns.len() && !is_prose
+    });
+    let rank = |&(_, row): &(usize, &Row)| {
+        let has_digits = row
+            .cells()
+            .any(|cell| cell.contains(|c: char| c.is_ascii_digit()));
+        let names = columns
+            .iter()
+            .filter(|column| column.has_values() && is_heading(row.cell(column.index)));
+        (
+            has_wanted_name(row, request),
+            !is_units(row, columns),
+            names.count(),
+            row.filled().min(columns.len()),
+            !row.is_comment(),
+            !has_digits,
+        )
+    };
+    candidates.max_by_key(rank).map(|(index, _)| index)
+}
+
+fn name_columns(columns: &mut Vec<Column>, header: &Row) {
+    // `# a b` over rows of two cells.
+    let has_lone_hash = header.cell(0) == "#" && header.len() > columns.len();
+    for (index, heading) in header.cells().skip(usize::from(has_lone_hash)).enumerate() {
+        if index == columns.len() {
+            columns.push(Column::of(index, &[]));
+        }
+        let heading = heading.trim_start_matches(['#', ' ']);
+        if !heading.is_empty() {
+            columns[index].name = heading.to_owned();
+            columns[index].unit = name_and_unit(heading).1;
+        }
+    }
+}
+
+fn unbracketed(cell: &str) -> &str {
+    cell.trim_matches(['(', ')', '[', ']', ' '])
+}
+
+fn is_units(row: &Row, columns: &[Column]) -> bool {
+    let is_unit = |cell: &str| {
+        !is_value(cell) && (parse_unit(cell).is_some() || cell.starts_with(['(', '[']))
+    };
+    values_in(row, columns).0 == 0
+        && columns
+            .iter()
+            .any(|column| column.has_numbers && is_unit(row.cell(column.index)))
+}

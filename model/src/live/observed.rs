@@ -1,0 +1,164 @@
+//! From a pool's counters to a scenario.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use filch::{Histogram, Latency, Policy, Stats, WorkerStats};
+
+use super::{LiveError, sizes};
+use crate::distribution::Empirical;
+use crate::scenario::format_duration;
+use crate::{Estimate, Scenario, Summary};
+
+pub(super) struct Observed<'a> {
+    pub(super) stats: &'a Stats,
+    pub(super) latency: &'a Latency,
+    /// The model's time unit: a second, or the largest thousandth of it within a mean job.
+    pub(super) unit: Duration,
+    pub(super) gaps: Empirical,
+    parents: Empirical,
+}
+
+/// The time that all samples took together, in seconds.
+fn total(histogram: &Histogram) -> f64 {
+    histogram.mean().as_secs_f64() * histogram.count() as f64
+}
+
+impl<'a> Observed<'a> {
+    pub(super) fn of(stats: &'a Stats) -> Result<Self, LiveError> {
+        let latency = stats.latency.as_ref().ok_or(LiveError::NoHistograms)?;
+        let work = (total(&latency.parent_size) + total(&latency.child_size))
+            / latency.parent_size.count() as f64;
+        let unit = ([1_000_000_000, 1_000_000, 1_000]
+            .map(Duration::from_nanos)
+            .into_iter())
+        .find(|unit| unit.as_secs_f64() <= work)
+        .unwrap_or(Duration::from_nanos(1));
+        let of_some = |histogram| sizes(histogram, unit).ok_or(LiveError::TooFewJobs);
+        of_some(&latency.response)?;
+        Ok(Self {
+            stats,
+            latency,
+            unit,
+            gaps: of_some(&latency.interarrival)?,
+            parents: of_some(&latency.parent_size)?,
+        })
+    }
+
+    pub(super) fn jobs(&self) -> u64 {
+        self.latency.response.count()
+    }
+
+    pub(super) fn sum(&self, of: impl Fn(&WorkerStats) -> f64) -> f64 {
+        self.stats.workers.iter().map(of).sum()
+    }
+
+    /// The seconds that the tasks of jobs took.
+    pub(super) fn work(&self) -> f64 {
+        total(&self.latency.parent_size) + total(&self.latency.child_size)
+    }
+
+    pub(super) fn has_shared_queue(&self) -> bool {
+        let shared = self.sum(|worker| worker.shared_arrivals as f64);
+        matches!(self.stats.policy, Policy::Greedy(_))
+            && 2.0 * shared > self.sum(|worker| worker.arrivals as f64)
+    }
+
+    pub(super) fn measured(&self) -> Estimate {
+        let summary = |histogram: &Histogram| {
+            let in_units = |time: Duration| time.div_duration_f64(self.unit);
+            Summary::of_mean(in_units(histogram.mean()))
+                .with_percentiles(|share| in_units(histogram.quantile(share)))
+        };
+        let rejected = self.sum(|worker| worker.rejected as f64);
+        Estimate {
+            wait: Some(summary(&self.latency.wait)),
+            rejected: rejected / (rejected + self.sum(|worker| worker.arrivals as f64)).max(1.0),
+            jobs: Some(self.jobs()),
+            ..Estimate::new("measured", summary(&self.latency.response))
+        }
+    }
+
+    /// Runs of workers that get equally many jobs but for chance, with each worker's share of all.
+    fn groups(&self) -> Vec<(Range<usize>, f64)> {
+        let workers = &self.stats.workers;
+        // Which worker took a shared job says nothing of where it arrived.
+        let shared = self.sum(|worker| worker.shared_arrivals as f64) / workers.len() as f64;
+        let offered = |worker: &WorkerStats| {
+            worker.arrivals.saturating_sub(worker.shared_arrivals) as f64
+                + worker.rejected as f64
+                + shared
+        };
+        let mean_of = |run: &Range<usize>| {
+            workers[run.clone()].iter().map(offered).sum::<f64>() / run.len() as f64
+        };
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for (index, worker) in workers.iter().enumerate() {
+            let is_donor_edge = matches!(&self.stats.policy, Policy::Donor(donor)
+                if index == donor.workers.start || index == donor.workers.end);
+            let is_like = |run: &Range<usize>| {
+                let (mean, own) = (mean_of(run), offered(worker));
+                (own - mean).abs() <= (4.0 * (own + mean).sqrt()).max(0.02 * mean)
+            };
+            match runs.last_mut() {
+                Some(run) if is_like(run) && !is_donor_edge => run.end += 1,
+                _ => runs.push(index..index + 1),
+            }
+        }
+        let all = self.sum(offered).max(1.0);
+        (runs.iter().map(|run| (run.clone(), mean_of(run) / all))).collect()
+    }
+
+    pub(super) fn scenario(&self) -> Result<Scenario, LiveError> {
+        let trace = |column: &str, sizes: &Empirical| {
+            let (sizes, counts): (Vec<f64>, Vec<u64>) = sizes.bins().iter().copied().unzip();
+            format!(
+                "{{ dist = 'trace', file = 'pool.stats()', column = '{column}', sizes = {sizes:?}, counts = {counts:?} }}"
+            )
+        };
+        let mut text = format!(
+            "name = 'pool'\nrun.time_unit = '{}'\njobs.service = {}\n",
+            format_duration(self.unit),
+            trace("parent", &self.parents)
+        );
+        if let Some(children) = sizes(&self.latency.child_size, self.unit) {
+            let weights: Vec<_> = self
+                .latency
+                .children_per_job
+                .iter()
+                .map(|&jobs| jobs as f64)
+                .collect();
+            let child = trace("child", &children);
+            text += &format!("jobs.children = {weights:?}\njobs.child_service = {child}\n");
+        }
+        if let Some(capacity) = self.stats.capacity {
+            text += &format!("capacity = {capacity}\n");
+        }
+        let groups = self.groups();
+        let has_groups = groups.len() > 1 || matches!(self.stats.policy, Policy::Donor(_));
+        let whole_load = self.work()
+            / self.latency.parent_size.count() as f64
+            / self.latency.interarrival.mean().as_secs_f64();
+        for (run, share) in groups {
+            if has_groups {
+                text += &match run.len() {
+                    1 => format!("[[group]]\nname = 'worker {}'\n", run.start),
+                    _ => format!(
+                        "[[group]]\nname = 'workers {} to {}'\n",
+                        run.start,
+                        run.end - 1
+                    ),
+                };
+            }
+            // A scenario takes no load beyond these bounds but 0.
+            let load = if share > 0.0 {
+                (whole_load * share).clamp(1e-6, 1e6)
+            } else {
+                0.0
+            };
+            text += &format!("workers = {}\nload = {load:?}\n", run.len());
+        }
+        let policy = self.stats.policy.clone().in_model_time(self.unit);
+        Ok(Scenario::from_toml(&text, self.stats.workers.len())?.with_policy(&policy)?)
+    }
+}
