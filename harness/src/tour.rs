@@ -49,12 +49,12 @@ pub(crate) fn scenarios(only: &str, overrides: &[Override]) -> Result<Vec<Scenar
         (
             host::cores(),
             "spinning",
-            "mode = 'spin', time_unit = '50us', duration = '5s'",
+            "mode = 'spin', time_unit = '100us', duration = '5s'",
         ),
         (
             SLEEPERS,
             "sleeping",
-            "mode = 'sleep', time_unit = '2ms', duration = '6500ms'",
+            "mode = 'sleep', time_unit = '2ms', duration = '5s'",
         ),
     ];
     let mut rows = Vec::new();

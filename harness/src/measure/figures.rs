@@ -1,5 +1,7 @@
 //! The figures that follow from a tally, with their intervals.
 
+use std::cell::OnceCell;
+
 use filch_model::estimate::{GroupEstimate, Percentile, TrajectoryPoint};
 use filch_model::{Estimate, Summary};
 
@@ -43,6 +45,8 @@ pub(super) struct Figures<'a> {
     setup: &'a Setup,
     tally: &'a Tally,
     batches: Grid<Batch>,
+    /// Of all the batches, by cohort.
+    jackknives: [OnceCell<Jackknife<Batch>>; 2],
 }
 
 impl<'a> Figures<'a> {
@@ -58,6 +62,7 @@ impl<'a> Figures<'a> {
             setup,
             tally,
             batches,
+            jackknives: Default::default(),
         }
     }
 
@@ -76,9 +81,14 @@ impl<'a> Figures<'a> {
         Jackknife::new(self.batches.blank(), telling)
     }
 
+    fn whole(&self, cohort: Cohort) -> &Jackknife<Batch> {
+        self.jackknives[cohort as usize]
+            .get_or_init(|| self.jackknife(self.batches.cells(), cohort))
+    }
+
     /// The mean of the judged time outside host stalls.
     pub(super) fn mean(&self) -> Option<Figure> {
-        let kept = self.jackknife(self.batches.cells(), Cohort::Kept);
+        let kept = self.whole(Cohort::Kept);
         kept.figure(|batch| self.judged(batch, Cohort::Kept).mean())
     }
 
@@ -92,14 +102,14 @@ impl<'a> Figures<'a> {
 
     pub(super) fn estimate(&self, cohort: Cohort) -> Option<Estimate> {
         let (scenario, at) = (&self.setup.scenario, cohort as usize);
-        let batches = self.jackknife(self.batches.cells(), cohort);
+        let batches = self.whole(cohort);
         let (whole, totals) = (&batches.whole().cohorts[at], self.tally.totals(cohort));
         let mut estimate = Estimate::new(
             "threads",
-            summary(&batches, |batch| &batch.cohorts[at].response)?,
+            summary(batches, |batch| &batch.cohorts[at].response)?,
         );
-        estimate.wait = summary(&batches, |batch| &batch.cohorts[at].wait);
-        estimate.drain_time = summary(&batches, |batch| &batch.drains[at]);
+        estimate.wait = summary(batches, |batch| &batch.cohorts[at].wait);
+        estimate.drain_time = summary(batches, |batch| &batch.drains[at]);
         estimate.rejected = whole.rejected_share();
         estimate.jobs = Some(whole.response.count());
         estimate.utilisation = ratio(totals.busy_time, totals.time * scenario.workers() as f64)
@@ -140,7 +150,7 @@ impl<'a> Figures<'a> {
     }
 
     pub(super) fn pairing(&self) -> Option<Pairing> {
-        let kept = self.jackknife(self.batches.cells(), Cohort::Kept);
+        let kept = self.whole(Cohort::Kept);
         let mean = |batch: &Batch, cohort| self.judged(batch, cohort).mean();
         let pairs = [
             Statistic::Mean,
@@ -151,13 +161,14 @@ impl<'a> Figures<'a> {
         Some(Pairing {
             pairs: pairs
                 .into_iter()
-                .filter_map(|statistic| self.pair(&kept, statistic))
+                .filter_map(|statistic| self.pair(kept, statistic))
                 .collect(),
             paired: kept.figure(|batch| batch.paired.mean())?,
             service: kept.figure(|batch| Some(batch.achieved.mean()? - batch.paired.mean()?))?,
             overhead: kept
                 .figure(|batch| Some(mean(batch, Cohort::Kept)? - batch.achieved.mean()?))?,
-            stalls: (self.jackknife(self.batches.cells(), Cohort::Raw))
+            stalls: self
+                .whole(Cohort::Raw)
                 .figure(|batch| Some(mean(batch, Cohort::Raw)? - mean(batch, Cohort::Kept)?))?,
         })
     }
@@ -198,7 +209,7 @@ impl<'a> Figures<'a> {
 
     /// The share of the arrivals outside host stalls that was rejected.
     pub(super) fn rejected(&self) -> Option<Figure> {
-        let kept = self.jackknife(self.batches.cells(), Cohort::Kept);
+        let kept = self.whole(Cohort::Kept);
         kept.figure(|batch| Some(batch.cohorts[Cohort::Kept as usize].rejected_share()))
     }
 }

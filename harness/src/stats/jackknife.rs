@@ -26,10 +26,15 @@ impl<T: Merge + Clone> Jackknife<T> {
     {
         let mut whole = blank.clone();
         let mut without: Vec<T> = Vec::new();
-        for batch in batches {
-            without.iter_mut().for_each(|sum| sum.merge(batch));
+        let batches = Vec::from_iter(batches);
+        for batch in &batches {
             without.push(whole.clone());
             whole.merge(batch);
+        }
+        let mut later = blank.clone();
+        for (earlier, batch) in without.iter_mut().zip(batches).rev() {
+            earlier.merge(&later);
+            later.merge(batch);
         }
         Self { whole, without }
     }

@@ -41,7 +41,7 @@ const FROZEN: Nanos = 20 * MILLISECOND;
 /// A pool that runs the jobs of a [`Stage`].
 trait Executor: Sync {
     /// Submits a job from outside the pool, and returns whether the pool took it.
-    fn submit(&self, stage: &Arc<Stage>, job: usize) -> bool;
+    fn submit(&self, stage: &Stage, job: usize) -> bool;
 
     /// Called just before time 0, once the jobs of that time are in.
     fn begin(&self) -> Result<()> {
@@ -92,7 +92,7 @@ pub(super) fn run(setup: &Setup, plan: &Plan, on_time: &dyn Fn(f64)) -> Result<T
     Ok(collect::trace(setup, &stage, seen))
 }
 
-fn dispatch(stage: &Arc<Stage>, pool: &dyn Executor) {
+fn dispatch(stage: &Stage, pool: &dyn Executor) {
     os::sharpen_timers();
     await_epoch(stage);
     while !stage.is_abandoned.load(Relaxed) {

@@ -33,13 +33,15 @@ impl Ours {
                 Idle::Park
             })
             .timers(Timers::Cooperative)
-            .start_handler(serve::enrol);
+            .start_handler({
+                let stage = Arc::clone(stage);
+                move |worker| serve::enrol(&stage, worker)
+            });
         if let Some(capacity) = scenario.capacity() {
             builder = builder.capacity(capacity);
         }
         if !setup.has_dispatcher() {
-            let stage = Arc::clone(stage);
-            builder = builder.idle_handler(move |worker| stage.idle(worker));
+            builder = builder.idle_handler(|_| serve::idle());
         }
         let pool = builder.build().map_err(cannot_start)?;
         pool.broadcast(|_| ());
@@ -56,7 +58,7 @@ impl Ours {
 }
 
 impl Executor for Ours {
-    fn submit(&self, stage: &Arc<Stage>, job: usize) -> bool {
+    fn submit(&self, stage: &Stage, job: usize) -> bool {
         submit(self.pool.new_job(), stage, job)
     }
 
@@ -74,13 +76,12 @@ impl Executor for Ours {
 }
 
 /// Returns whether the pool took the job.
-pub(super) fn submit(builder: JobBuilder<'_>, stage: &Arc<Stage>, job: usize) -> bool {
+pub(super) fn submit(builder: JobBuilder<'_>, stage: &Stage, job: usize) -> bool {
     let builder = match stage.shares_jobs {
         true => builder.shared(),
         false => builder.on(stage.jobs[job].worker),
     };
-    let stage = Arc::clone(stage);
     builder
-        .try_spawn(move |family| stage.run_parent(job, |child| family.spawn(|_| child.run())))
+        .try_spawn(move |family| serve::run_parent(job, |child| family.spawn(|_| child.run())))
         .is_ok()
 }

@@ -17,7 +17,7 @@ fn start_handler(stage: &Arc<Stage>) -> impl Fn(usize) + Send + Sync + use<> {
         .flatten();
     let stage = Arc::clone(stage);
     move |worker| {
-        serve::enrol(worker);
+        serve::enrol(&stage, worker);
         let core = cores.iter().flatten().nth(worker);
         let is_pinned = core.is_some_and(|&core| core_affinity::set_for_current(core));
         stage.desks[worker].is_pinned.store(is_pinned, Relaxed);
@@ -35,9 +35,8 @@ pub(super) fn rayon(stage: &Arc<Stage>) -> Result<rayon::ThreadPool> {
 }
 
 impl Executor for rayon::ThreadPool {
-    fn submit(&self, stage: &Arc<Stage>, job: usize) -> bool {
-        let stage = Arc::clone(stage);
-        self.spawn(move || stage.run_parent(job, |child| rayon::spawn(|| child.run())));
+    fn submit(&self, _: &Stage, job: usize) -> bool {
+        self.spawn(move || serve::run_parent(job, |child| rayon::spawn(|| child.run())));
         true
     }
 }
@@ -52,10 +51,9 @@ pub(super) fn tokio(stage: &Arc<Stage>) -> Result<tokio::runtime::Runtime> {
 }
 
 impl Executor for tokio::runtime::Runtime {
-    fn submit(&self, stage: &Arc<Stage>, job: usize) -> bool {
-        let stage = Arc::clone(stage);
+    fn submit(&self, _: &Stage, job: usize) -> bool {
         self.spawn(async move {
-            stage.run_parent(job, |child| drop(tokio::spawn(async { child.run() })));
+            serve::run_parent(job, |child| drop(tokio::spawn(async { child.run() })));
         });
         true
     }

@@ -4,7 +4,8 @@
 //! moment that it is due. So the loop that passes a task's time also delivers, and so does the
 //! pool's idle handler.
 
-use std::cell::Cell;
+use std::cell::OnceCell;
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::thread;
@@ -23,68 +24,102 @@ use crate::measure::setup::Setup;
 const LONGEST_SLEEP: Nanos = 100_000_000;
 
 thread_local! {
-    static WORKER: Cell<usize> = const { Cell::new(0) };
+    /// Tasks find the stage here. Were each to hold it, the cores would fight over its count.
+    static SEAT: OnceCell<(Arc<Stage>, usize)> = const { OnceCell::new() };
 }
 
 /// Each runtime calls this on each of its threads, before any task.
-pub(super) fn enrol(worker: usize) {
-    WORKER.set(worker);
+pub(super) fn enrol(stage: &Arc<Stage>, worker: usize) {
+    SEAT.with(|seat| _ = seat.set((Arc::clone(stage), worker)));
     os::sharpen_timers();
+}
+
+fn with_seat<R>(op: impl FnOnce(&Stage, usize) -> R) -> R {
+    SEAT.with(|seat| {
+        let (stage, worker) = seat.get().expect("every worker is enrolled");
+        op(stage, *worker)
+    })
 }
 
 /// A child that waits to be run.
 #[derive(Debug)]
 pub(super) struct Child {
-    stage: Arc<Stage>,
     task: usize,
     maze: Option<Maze>,
 }
 
 impl Child {
     pub(super) fn run(self) {
-        self.stage.run_task(self.task, |_| (self.maze, 0));
+        run_task(|_| (self.task..self.task + 1, self.maze), |_| ());
     }
 }
 
-impl Stage {
-    /// Runs the parent of `job`, which first hands each of its children to `spawn`.
-    pub(super) fn run_parent(self: &Arc<Self>, job: usize, mut spawn: impl FnMut(Child)) {
-        let tasks = self.jobs[job].tasks.clone();
-        self.run_task(tasks.start, |start| {
-            let maze = (self.mode == Mode::Memory).then(Maze::write);
-            let written_in = maze.as_ref().map_or(0, |_| self.now() - start);
-            for task in tasks.skip(1) {
-                let (stage, maze) = (Arc::clone(self), maze.clone());
-                spawn(Child { stage, task, maze });
-            }
-            (maze, written_in)
-        });
-    }
+/// Runs the parent of `job`, which first hands each of its children to `spawn`.
+pub(super) fn run_parent(job: usize, spawn: impl FnMut(Child)) {
+    let look_up = |stage: &Stage| {
+        let maze = (stage.mode == Mode::Memory).then(Maze::write);
+        (stage.jobs[job].tasks.clone(), maze)
+    };
+    run_task(look_up, spawn);
+}
 
-    /// `begin` gives the task's data, and how much of the task's time went into making it.
-    fn run_task(self: &Arc<Self>, task: usize, begin: impl FnOnce(Nanos) -> (Option<Maze>, Nanos)) {
-        if self.is_abandoned.load(Relaxed) {
+/// `look_up` gives the task followed by its children, and their data.
+///
+/// The harness's own bookkeeping counts towards the task's length. The time that it takes to spawn
+/// the children does not, so that it shows as the runtime's overhead.
+fn run_task(
+    look_up: impl FnOnce(&Stage) -> (Range<usize>, Option<Maze>),
+    mut spawn: impl FnMut(Child),
+) {
+    with_seat(|stage, worker| {
+        let start = stage.await_start();
+        if stage.is_abandoned.load(Relaxed) {
             return;
         }
-        let worker = WORKER.get();
-        let (desk, slot) = (&self.desks[worker], &self.tasks[task]);
-        let mut server = desk.server.lock();
+        let (desk, (tasks, maze)) = (&stage.desks[worker], look_up(stage));
+        let (slot, mut server) = (&stage.tasks[tasks.start], desk.server.lock());
         desk.is_serving.store(true, Relaxed);
-        let start = self.await_start();
-        let (maze, spent) = begin(start);
-        let length = ((slot.size / server.speed) as Nanos).saturating_sub(spent);
-        let served = server.serve(self, length, maze.as_ref());
+        slot.worker.store(worker, Relaxed);
+        slot.start.store(start, Relaxed);
+        let mut from = start;
+        if tasks.len() > 1 {
+            let before = stage.now();
+            for task in tasks.skip(1) {
+                spawn(Child {
+                    task,
+                    maze: maze.clone(),
+                });
+            }
+            from += stage.now() - before;
+        }
+        let served = server.serve(stage, from, slot.size, maze.as_ref());
         desk.is_serving.store(false, Relaxed);
         if let Some((end, length)) = served {
-            slot.worker.store(worker, Relaxed);
-            slot.start.store(start, Relaxed);
-            slot.length.store(spent + length, Relaxed);
+            slot.length.store(length, Relaxed);
             slot.end.store(end, Relaxed);
             desk.tasks_ended
                 .store(desk.tasks_ended.load(Relaxed) + 1, Release);
         }
-    }
+    });
+}
 
+/// The pool's idle handler: delivers what is due, and says when to be called again.
+pub(super) fn idle() -> Option<Instant> {
+    with_seat(|stage, worker| {
+        let mut server = stage.desks[worker].server.lock();
+        let now = server.watch.after_runtime(stage.now());
+        if now == 0 {
+            return stage.epoch.get().copied();
+        } else if now >= server.next_due {
+            server.deliver(stage, now);
+        } else {
+            server.watch.refresh(now);
+        }
+        stage.instant(server.next_due)
+    })
+}
+
+impl Stage {
     /// Holds the jobs of time 0 back until then, and applies the handicap. Returns the time.
     fn await_start(&self) -> Nanos {
         let (epoch, mut now) = (*self.epoch.wait(), Instant::now());
@@ -96,20 +131,6 @@ impl Stage {
             now = Instant::now();
         }
         self.time_of(now)
-    }
-
-    /// The pool's idle handler: delivers what is due, and says when to be called again.
-    pub(super) fn idle(self: &Arc<Self>, worker: usize) -> Option<Instant> {
-        let mut server = self.desks[worker].server.lock();
-        let now = server.watch.after_runtime(self.now());
-        if now == 0 {
-            return self.epoch.get().copied();
-        } else if now >= server.next_due {
-            server.deliver(self, now);
-        } else {
-            server.watch.refresh(now);
-        }
-        self.instant(server.next_due)
     }
 }
 
@@ -139,31 +160,34 @@ impl Server {
         }
     }
 
-    /// Returns when the task ended and how long it took, unless the round was given up.
+    /// Serves a task that began at `from`. Returns when it ended and how long it took, unless the
+    /// round was given up.
     fn serve(
         &mut self,
-        stage: &Arc<Stage>,
-        length: Nanos,
+        stage: &Stage,
+        from: Nanos,
+        size: f64,
         maze: Option<&Maze>,
     ) -> Option<(Nanos, Nanos)> {
+        let length = (size / self.speed) as Nanos;
         self.poll_timers(stage);
-        let from = self.watch.after_runtime(stage.now());
-        self.watch.refresh(from);
+        let now = self.watch.after_runtime(stage.now());
+        self.watch.refresh(now);
         match stage.mode {
-            Mode::Spin | Mode::Sleep => self.pass_time(stage, from, length),
-            Mode::Compute | Mode::Memory => self.work(stage, from, length, maze),
+            Mode::Spin | Mode::Sleep => self.pass_time(stage, from..now, length),
+            Mode::Compute | Mode::Memory => self.work(stage, from..now, length, maze),
         }
     }
 
     fn pass_time(
         &mut self,
-        stage: &Arc<Stage>,
-        from: Nanos,
+        stage: &Stage,
+        so_far: Range<Nanos>,
         length: Nanos,
     ) -> Option<(Nanos, Nanos)> {
+        let (from, mut now) = (so_far.start, so_far.end);
         let repaid = self.debt.min(length);
         let deadline = from.saturating_add(length - repaid);
-        let mut now = from;
         loop {
             let end = self.do_chores(stage, now)?;
             if end >= deadline {
@@ -184,13 +208,13 @@ impl Server {
 
     fn work(
         &mut self,
-        stage: &Arc<Stage>,
-        from: Nanos,
+        stage: &Stage,
+        so_far: Range<Nanos>,
         length: Nanos,
         maze: Option<&Maze>,
     ) -> Option<(Nanos, Nanos)> {
-        let mut steps = (length as f64 * stage.steps_per_nano) as u64;
-        let (mut now, mut worked, mut state) = (from, 0, 0);
+        let (mut now, mut worked, mut state) = (so_far.end, so_far.end - so_far.start, 0);
+        let mut steps = (length.saturating_sub(worked) as f64 * stage.steps_per_nano) as u64;
         loop {
             let resumed = self.do_chores(stage, now)?;
             if steps == 0 {
@@ -211,7 +235,7 @@ impl Server {
     /// Delivers the arrivals and fires the policy's timers that are due. Returns the time after,
     /// unless the round was given up.
     #[inline]
-    fn do_chores(&mut self, stage: &Arc<Stage>, now: Nanos) -> Option<Nanos> {
+    fn do_chores(&mut self, stage: &Stage, now: Nanos) -> Option<Nanos> {
         if stage.is_abandoned.load(Relaxed) {
             return None;
         } else if now < self.next_chore() {
@@ -224,7 +248,7 @@ impl Server {
         Some(self.watch.after_runtime(stage.now()))
     }
 
-    fn deliver(&mut self, stage: &Arc<Stage>, now: Nanos) {
+    fn deliver(&mut self, stage: &Stage, now: Nanos) {
         let submit = |job| ours::submit(filch::new_job(), stage, job);
         self.next_due = stage.feeds[self.worker].deliver(stage, now, submit);
     }
