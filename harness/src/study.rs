@@ -91,6 +91,14 @@ impl Study {
             Self::Run => theory::simulate(scenario, Effort::ROUGH, progress)?,
             Self::Theory { effort } | Self::Validate { effort, .. } => {
                 theory::predict(&mut outcome)?;
+                let is_exact =
+                    (outcome.yardstick()).is_some_and(|(_, own)| own.approximations.is_empty());
+                let has_metric = !scenario.is_static();
+                let effort = if is_exact && has_metric {
+                    Effort::CROSS_CHECK
+                } else {
+                    effort
+                };
                 let simulated = theory::simulate(scenario, effort, progress)?;
                 outcome.set(Engine::Simulated, Ok(simulated.clone()));
                 simulated

@@ -21,7 +21,12 @@ impl Effort {
     /// For the value that a measurement is set against.
     pub(crate) const YARDSTICK: Self = Self {
         precision: 0.005,
-        max_events: 150_000_000,
+        max_events: 60_000_000,
+    };
+    /// For a simulation beside an exact value.
+    pub(crate) const CROSS_CHECK: Self = Self {
+        precision: 0.015,
+        max_events: 15_000_000,
     };
     /// Enough to size the warm-up and the masks of a run.
     pub(crate) const ROUGH: Self = Self {

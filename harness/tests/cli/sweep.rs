@@ -56,12 +56,8 @@ fn shards_join_into_the_whole_and_other_sweeps_stay_apart() {
         values(&desk.json(&format!("{sweep} --shard 2/2"))),
         ["none,0.3", "greedy,0.3"]
     );
-    assert!(
-        desk.run("report out --out joined")
-            .with_status(0)
-            .stdout
-            .contains("Only 2 of")
-    );
+    let half = desk.run("report out --out joined").with_status(0).stdout;
+    assert!(half.replace('\n', " ").contains("Only 2 of"), "{half}");
     desk.json(&format!("{sweep} --shard 1/2"));
     let joined = desk.json("report out --out joined");
     assert_eq!(values(&joined).len(), 4);

@@ -109,7 +109,9 @@ mod tests {
     #[test]
     fn a_gap_in_the_harness_loop_is_a_stall() {
         let mut watch = Watch::new(100, false);
-        [50, 140, 400, 450].map(|now| watch.after_own_work(now));
+        for now in [50, 140, 400, 450] {
+            watch.after_own_work(now);
+        }
         watch.after_sleep(1000, 1030);
         watch.after_sleep(2000, 2500);
         assert_eq!(watch.stalls, [140..400, 2000..2500]);
