@@ -68,14 +68,14 @@ impl Recursion for Fib {
 }
 
 /// A full binary tree on the heap, with a 1 in each node.
-pub(crate) struct Tree {
+struct Tree {
     value: u64,
     left: Option<Box<Tree>>,
     right: Option<Box<Tree>>,
 }
 
 impl Tree {
-    pub(crate) fn with_levels(levels: u32) -> Self {
+    fn with_levels(levels: u32) -> Self {
         let below = || (levels > 1).then(|| Box::new(Self::with_levels(levels - 1)));
         Self {
             value: 1,
@@ -83,13 +83,26 @@ impl Tree {
             right: below(),
         }
     }
+}
 
-    pub(crate) fn nodes(&self) -> u64 {
-        (1 << std::iter::successors(Some(self), |tree| tree.left.as_deref()).count()) - 1
+/// Sums a tree a number of times in a row.
+pub(crate) struct TreeSum {
+    tree: Tree,
+    times: u64,
+    pub(crate) joins: u64,
+}
+
+impl TreeSum {
+    pub(crate) fn new(levels: u32, times: u64) -> Self {
+        Self {
+            tree: Tree::with_levels(levels),
+            times,
+            joins: times * ((1 << levels) - 1),
+        }
     }
 }
 
-impl Recursion for Tree {
+impl Recursion for TreeSum {
     type Scratch = ();
 
     fn run<F: Fork>(&self, context: &mut F::Context<'_>, (): &mut ()) -> u64 {
@@ -101,11 +114,13 @@ impl Recursion for Tree {
             );
             tree.value + left + right
         }
-        sum::<F>(context, self)
+        (0..self.times)
+            .map(|_| sum::<F>(context, black_box(&self.tree)))
+            .sum()
     }
 
     fn is_right(&self, answer: u64, (): &()) -> bool {
-        answer == self.nodes()
+        answer == self.joins
     }
 }
 

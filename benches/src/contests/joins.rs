@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::THREADS;
 use crate::forking::{Chili, Filch, Rayon, Sequential};
-use crate::recursions::{Recursion, Tree};
+use crate::recursions::{Recursion, TreeSum};
 use crate::{Contest, pools};
 
 fn timed<R: Recursion>(
@@ -52,8 +52,9 @@ pub(super) fn contest(joins: u64, work: impl Recursion) -> Contest {
         )
 }
 
-pub(super) fn tree_sum(tree: Tree) -> Contest {
-    contest(tree.nodes(), tree)
+pub(super) fn tree_sum(levels: u32, times: u64) -> Contest {
+    let work = TreeSum::new(levels, times);
+    contest(work.joins, work)
 }
 
 pub(super) fn by_threads(joins: u64, work: impl Recursion) -> Contest {

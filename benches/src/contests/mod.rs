@@ -5,7 +5,7 @@ mod latency;
 mod spawns;
 
 use crate::Contest;
-use crate::recursions::{Fib, Leaves, MatrixProduct, Queens, Quicksort, Tree};
+use crate::recursions::{Fib, Leaves, MatrixProduct, Queens, Quicksort};
 
 /// Builds a contest's pools and data.
 pub type Setup = fn() -> Contest;
@@ -13,8 +13,9 @@ pub type Setup = fn() -> Contest;
 /// Every contest, by name.
 pub const CONTESTS: &[(&str, Setup)] = &[
     ("fib", || joins::contest(Fib(34).joins(), Fib(34))),
-    ("tree sum", || joins::tree_sum(Tree::with_levels(22))),
-    ("small tree sum", || joins::tree_sum(Tree::with_levels(14))),
+    ("tree sum, 4M nodes", || joins::tree_sum(22, 1)),
+    ("tree sum, 32k nodes", || joins::tree_sum(15, 100)),
+    ("tree sum, 1k nodes", || joins::tree_sum(10, 1000)),
     ("n-queens", || joins::contest(1, Queens)),
     ("quicksort", || joins::contest(1, Quicksort::of(1 << 20))),
     ("matrix product", || joins::contest(1, MatrixProduct::new())),

@@ -12,7 +12,8 @@ use crate::recursions::churn;
 use crate::{Contest, Summary, pools};
 
 const TASKS: u64 = 200_000;
-const COUNTS: [u64; 5] = [1_000, 1, 100_000, 1_000_000, 10_000_000];
+/// The first is the yardstick.
+const COUNTS: [u64; 5] = [100_000, 1, 1_000, 1_000_000, 10_000_000];
 
 /// Filch's and rayon's scopes have the same shape, but no trait in common.
 macro_rules! scoped_work {

@@ -42,6 +42,9 @@ pub(super) fn plain_flag() -> *const AtomicBool {
 
 pub(super) struct Density {
     reserve: usize,
+    /// Halving the work `reserve` times gives every worker a piece. It is then harmless to take the
+    /// next computation of a task for dense if the last one was.
+    remembers: bool,
     dense: Cell<bool>,
     /// Offered joins that have not returned.
     depth: Cell<usize>,
@@ -53,6 +56,7 @@ impl Density {
     pub(super) fn new(workers: usize) -> Self {
         Self {
             reserve: reserve(workers),
+            remembers: workers <= 1 << reserve(workers),
             dense: Cell::new(false),
             depth: Cell::new(0),
             ended: Cell::new(0),
@@ -75,14 +79,19 @@ impl Density {
     pub(super) fn leave(&self) {
         self.depth.set(self.depth.get() - 1);
         self.ended.set(self.ended.get().wrapping_add(1));
-        if self.depth.get() == 0 {
-            // The next computation may be of another kind.
-            self.dense.set(false);
-            self.window_start.set(None);
-            self.ended.set(0);
+        if self.depth.get() == 0 && !self.remembers {
+            self.forget();
         } else if self.ended.get().is_multiple_of(WINDOW) {
             self.end_window();
         }
+    }
+
+    /// Call outside any join, where the next computation may be of another kind.
+    #[inline]
+    pub(super) fn forget(&self) {
+        self.dense.set(false);
+        self.window_start.set(None);
+        self.ended.set(0);
     }
 
     #[cold]

@@ -116,6 +116,11 @@ impl Forks {
         self.joins.len() == 0
     }
 
+    #[inline]
+    pub(crate) fn forget_density(&self) {
+        self.density.forget();
+    }
+
     pub(crate) fn trim(&self) {
         self.joins.trim();
         self.scoped.trim();

@@ -146,6 +146,7 @@ impl Worker {
                     must_stay_up() || news() || self.has_own_work() || pool.has_open_work();
                 if !has_work {
                     self.seat().counters.count_park();
+                    self.forks.forget_density();
                 }
                 has_work
             });

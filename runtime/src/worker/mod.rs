@@ -142,6 +142,9 @@ impl Worker {
     }
 
     fn run(&self, work: Work) {
+        if !matches!(work, Work::Fork(_)) {
+            self.forks.forget_density();
+        }
         match work {
             Work::Job(ticket) => ticket.run(self),
             Work::Child(child) => child.run(self),

@@ -55,10 +55,16 @@ fn long_leaves_of_nested_joins_run_at_once() {
 #[test]
 fn long_leaves_run_at_once_after_dense_joins() {
     watched(|| {
-        let (pool, all) = (pool(4), Barrier::new(4));
-        for _ in 0..20 {
-            let dense_then_long = || (fib(22), meet_in_leaves(2, &all)).1;
-            assert_eq!(pool.join(dense_then_long, || ()).0, 0b1111);
+        for levels in 1..=5 {
+            let workers = 1 << levels;
+            let (pool, all) = (pool(workers), Barrier::new(workers));
+            let dense_then_long = || (fib(22), meet_in_leaves(levels, &all).count_ones()).1;
+            for _ in 0..10 {
+                assert_eq!(pool.install(dense_then_long) as usize, workers);
+                if levels <= 2 {
+                    assert_eq!(pool.join(dense_then_long, || ()).0 as usize, workers);
+                }
+            }
         }
     });
 }
