@@ -89,7 +89,13 @@ pub(super) fn drain(
     policy: &Policy,
     system: &System,
 ) -> Result<Estimate, Unsolved> {
-    const WORK: usize = 150_000_000;
+    const WORK: usize = 80_000_000;
+    const MOST_INITIAL: usize = 500;
+    if scenario.jobs().initial > MOST_INITIAL {
+        return Err(Unsolved::TooLarge(format!(
+            "the equations of a static system take at most {MOST_INITIAL} jobs a worker"
+        )));
+    }
     let are_independent = *policy == Policy::None;
     if scenario.jobs().max_children() > 0 && !are_independent {
         return Err(Unsolved::no_method(

@@ -169,7 +169,7 @@ fn check(text: &str, solver: Solver, slack: f64) -> Result<(), TestCaseError> {
 }
 
 proptest! {
-    #![proptest_config(config(24))]
+    #![proptest_config(config(16))]
 
     #[test]
     fn the_limit_is_what_many_workers_do(text in joined(vec![

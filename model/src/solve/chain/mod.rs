@@ -17,7 +17,7 @@ use symmetry::Symmetry;
 const SOUGHT_ERROR: f64 = 1e-7;
 const CHEAP_STATES: f64 = 20_000.0;
 /// The error that is sought otherwise.
-const GOOD_ERROR: f64 = 5e-5;
+const GOOD_ERROR: f64 = 3e-4;
 /// Above this error there is no answer.
 const WORST_ERROR: f64 = 2e-3;
 const MOST_JOBS: usize = 20_000;
@@ -96,6 +96,11 @@ pub(crate) fn solve(scenario: &Scenario, most_cells: usize) -> Result<Solution, 
         };
         let solved =
             solve_up_to(&rules, &symmetry, decay, guess, most_states)?.ok_or_else(too_large)?;
+        if scenario.is_static() && solved.shares[0] < 1e-7 {
+            return Err(Unsolved::TooLarge(
+                "the system takes over ten million job lengths to drain".into(),
+            ));
+        }
         if cutoff == all_jobs {
             return Ok(summarise(&rules, &solved, None));
         }
@@ -194,7 +199,9 @@ fn solve_up_to(
     while let Some(&pool) = states.get(counts.len()) {
         let mut outcomes = rules.outcomes(pool);
         if rules.scenario.is_static() && counts.is_empty() {
-            outcomes.next.push((refilled(rules), 1.0));
+            outcomes
+                .next
+                .push((refilled(rules), refill_rate(rules.scenario)));
         }
         let mut number = |pool| {
             *numbers.entry(pool).or_insert_with(|| {
@@ -238,13 +245,17 @@ fn solve_up_to(
     }))
 }
 
-/// A static system is solved as one that is filled again, at rate 1, whenever it has drained.
+/// A static system is solved as one that is filled again whenever it has drained.
 fn refilled(rules: &Rules<'_>) -> Pool {
     let mut pool = Pool::default();
     for worker in &mut pool.0[rules.workers.clone()] {
         worker.load = rules.scenario.jobs().initial as u16;
     }
     pool
+}
+
+fn refill_rate(scenario: &Scenario) -> f64 {
+    scenario.mean_speed() / scenario.mean_work()
 }
 
 /// A bound on the relative error of the mean from the cut, and the ratio between the shares of
@@ -275,7 +286,9 @@ fn truncation(solved: &Solved, cutoff: usize) -> (f64, f64) {
 
 fn summarise(rules: &Rules<'_>, solved: &Solved, truncation_error: Option<f64>) -> Solution {
     let scenario = rules.scenario;
-    let drained = scenario.is_static().then(|| solved.shares[0]);
+    let drained = scenario
+        .is_static()
+        .then(|| solved.shares[0] * refill_rate(scenario));
     let mut solution = Solution {
         accepted: vec![0.0; scenario.groups().len()],
         rejected: vec![0.0; scenario.groups().len()],

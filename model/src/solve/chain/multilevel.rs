@@ -170,7 +170,8 @@ pub(super) fn stationary(
     states: &[Pool],
     mut shares: Vec<f64>,
 ) -> Result<Vec<f64>, Unsolved> {
-    const TOLERANCE: f64 = 1e-9;
+    // A large chain is cut off earlier, with a far greater error than this.
+    let tolerance = if states.len() > 30_000 { 1e-7 } else { 1e-9 };
     let cycles = (400_000_000 / (generator.targets.len() + 1)).clamp(60, 500);
     let mut finest = Level::new(generator, states, 300);
     let mut anderson = Anderson::new(5);
@@ -185,7 +186,7 @@ pub(super) fn stationary(
             .zip(&image)
             .map(|(old, new)| (old - new).abs())
             .sum();
-        if change <= TOLERANCE * busy.max(1e-6) {
+        if change <= tolerance * busy.max(1e-6) {
             return Ok(image);
         }
         let leap = anderson.next(&shares, &image);

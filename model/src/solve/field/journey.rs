@@ -57,6 +57,9 @@ struct Guide<'a> {
     behind_running: usize,
     /// Queues grow no longer than this.
     longest: usize,
+    /// The same while the worker awaits a transfer. Keeping it short keeps the cycles of a job's
+    /// chain, through one transfer after another, small.
+    longest_awaiting: usize,
     /// By team, if jobs leave every queue in the order of their arrival.
     lines: Vec<DMatrix<f64>>,
 }
@@ -163,6 +166,18 @@ impl Equilibrium {
         ))
     }
 
+    /// The longest queue that is not negligible among the workers that await a transfer.
+    fn longest_awaiting(&self) -> usize {
+        let census = &self.point.census;
+        let awaiting = || {
+            let states = (0..self.system.teams.len()).flat_map(|team| census.occupied(team));
+            states.filter(|(state, _)| state.awaited > 0)
+        };
+        let negligible = 1e-8 * awaiting().map(|(_, share)| share).sum::<f64>();
+        let common = awaiting().filter(|&(_, share)| share > negligible);
+        common.map(|(state, _)| state.jobs + 1).max().unwrap_or(0)
+    }
+
     fn guide(&self, longest: usize) -> Guide<'_> {
         let (system, probe) = (&self.system, &self.system.probe);
         // The jobs behind matter through the load of a victim, which one choice compares only
@@ -184,6 +199,7 @@ impl Equilibrium {
             behind_waiting: if simple { behind_running } else { usize::MAX },
             behind_running,
             longest,
+            longest_awaiting: self.longest_awaiting().min(longest),
             lines: Vec::new(),
         }
     }
@@ -196,13 +212,13 @@ impl Guide<'_> {
             |least: usize, behind: usize| least.saturating_add(behind).min(self.longest).max(least);
         match stage {
             Stage::InTransit(ahead) => {
-                state.jobs = state.jobs.min(self.longest);
+                state.jobs = state.jobs.min(self.longest_awaiting);
                 state.awaited = state.awaited.min(at_most(ahead + 1, self.behind_waiting));
             }
             Stage::Waiting(ahead) => {
                 let ahead = ahead.min(self.longest);
                 state.jobs = state.jobs.min(at_most(ahead + 1, self.behind_waiting));
-                if self.behind_waiting == 0 {
+                if self.behind_waiting == 0 || ahead > self.longest_awaiting {
                     state.awaited = 0;
                 }
                 let stage = Stage::Waiting(ahead);

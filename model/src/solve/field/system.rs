@@ -8,7 +8,7 @@ use crate::solve::sizes::Sizes;
 use crate::{PhaseType, Scenario};
 
 /// The most combinations of waiting children and phase of the running task.
-const MOST_TASKS: usize = 650;
+const MOST_TASKS: usize = 420;
 /// The most groups that trade work.
 const MOST_TEAMS: usize = 64;
 

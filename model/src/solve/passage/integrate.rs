@@ -154,7 +154,7 @@ impl<'a> StageSolver<'a> {
                         for place in places.clone().chain(places.clone().rev()) {
                             let new = relaxed(place, survival);
                             let old = std::mem::replace(&mut survival[place], new);
-                            moving |= (new[1] - old[1]).abs() > 1e-8 * new[1].abs() + 1e-13;
+                            moving |= (new[1] - old[1]).abs() > 1e-7 * new[1].abs() + 1e-12;
                             self.work += chain.steps_of(place).len();
                         }
                     }
