@@ -48,7 +48,7 @@ impl ScenarioError {
             .chars()
             .take(80)
             .collect();
-        let (key, value) = source.split_once('=').unwrap_or((&source, ""));
+        let value = source.split_once('=').map_or("", |(_, value)| value);
         let has_decimal_comma = !value.contains('[')
             && (value.as_bytes().windows(3))
                 .any(|w| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit());
@@ -56,8 +56,6 @@ impl ScenarioError {
             "; write numbers with a decimal point, as in 0.7"
         } else if value.contains(['“', '”', '„', '‘', '’']) {
             "; use straight quotes (\")"
-        } else if !value.is_empty() && key.trim().contains(' ') {
-            "; join the words of a key with `_`"
         } else if !value.contains(['"', '\'']) && value.contains(char::is_alphabetic) {
             "; put words and durations in quotes, as in \"200us\""
         } else {

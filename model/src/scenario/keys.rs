@@ -125,6 +125,20 @@ pub(super) fn canonical_word(word: &str) -> String {
     }
 }
 
+/// The text with underscores for the spaces inside the key that starts a line, which TOML forbids.
+/// Every byte keeps its place.
+pub(super) fn join_words(text: &str) -> String {
+    let is_wordy = |c: char| c.is_ascii_alphanumeric() || " _-.".contains(c);
+    let mend = |line: &str| {
+        let key = line.split_once('=').map_or("", |(key, _)| key.trim());
+        match key.chars().all(is_wordy) {
+            true => line.replacen(key, &key.replace(' ', "_"), 1),
+            false => line.to_owned(),
+        }
+    };
+    text.split_inclusive('\n').map(mend).collect()
+}
+
 /// Respells every key in `table`, at any depth.
 pub(super) fn respell(table: Table) -> Result<Table, ScenarioError> {
     let mut respelled = Table::new();

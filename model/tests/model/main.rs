@@ -6,6 +6,8 @@ mod live;
 mod prediction;
 mod published;
 mod scenario;
+mod scenario_examples;
+mod scenario_extremes;
 mod simulation;
 mod simulation_replay;
 mod workload;
