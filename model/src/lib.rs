@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod advice;
 pub mod distribution;
 pub mod estimate;
 pub mod fit;

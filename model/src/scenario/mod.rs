@@ -200,6 +200,30 @@ impl Scenario {
         self.with(&[Override::of_value("policy", policy::write(policy, self)?)])
     }
 
+    /// The scenario in which each group has the workers and the load that `shape` gives.
+    pub(crate) fn reshaped(
+        &self,
+        shape: impl Fn(&Group) -> (usize, f64),
+    ) -> Result<Self, ScenarioError> {
+        let mut given = self.source.given.clone();
+        let tables = match given.get_mut("group") {
+            Some(toml::Value::Array(groups)) => {
+                (groups.iter_mut().filter_map(toml::Value::as_table_mut)).collect()
+            }
+            _ => vec![&mut given],
+        };
+        for (table, group) in tables.into_iter().zip(&self.groups) {
+            let (workers, load) = shape(group);
+            table.remove("arrival_rate");
+            table.insert("load".into(), load.into());
+            table.insert(
+                "workers".into(),
+                (workers.min(MAX_WORKERS + 1) as i64).into(),
+            );
+        }
+        Reader::new(self.source.cores).read_table(given)
+    }
+
     /// Its name.
     pub fn name(&self) -> &str {
         &self.name
@@ -241,6 +265,14 @@ impl Scenario {
     /// spend gives [`Policy::Greedy`].
     pub fn policy(&self) -> &Policy {
         &self.policy
+    }
+
+    /// The mean time that a transfer takes.
+    pub(crate) fn transfer_delay(&self) -> f64 {
+        match &self.policy {
+            Policy::Probe(probe) => probe.transfer_delay.as_secs_f64(),
+            _ => 0.0,
+        }
     }
 
     /// How to run on real threads.

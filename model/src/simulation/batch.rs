@@ -12,7 +12,7 @@ const MAX_GROUP_HISTOGRAMS: usize = 16;
 const NEGLIGIBLE_WAIT: f64 = 0.02;
 
 /// A stretch that is as good as independent of the others.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Batch {
     groups: Vec<GroupRecord>,
     /// For each group or, if they are many, for all together.
@@ -21,8 +21,8 @@ pub(super) struct Batch {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct GroupRecord {
-    done: u64,
+pub(super) struct GroupRecord {
+    pub done: u64,
     rejected: u64,
     sums: [f64; 2],
 }
@@ -84,6 +84,16 @@ impl Batch {
         self.activity.add(&other.activity);
     }
 
+    /// The sum of the response times, and their number.
+    pub(super) fn responses(&self) -> (f64, f64) {
+        let all = self.of(None);
+        (all.sums[Time::Response as usize], all.done as f64)
+    }
+
+    pub(super) fn response_times(&self) -> Histogram {
+        (self.histogram(None, Time::Response)).expect("a batch has a histogram")
+    }
+
     /// The record of one group, or of all.
     fn of(&self, group: Option<usize>) -> GroupRecord {
         group.map_or_else(
@@ -116,6 +126,10 @@ fn sum_of_histograms(mut sum: Histogram, more: Histogram) -> Histogram {
 }
 
 impl GroupRecord {
+    pub(super) fn rejected_share(&self) -> f64 {
+        self.rejected as f64 / (self.done + self.rejected) as f64
+    }
+
     fn plus(&self, more: &Self) -> Self {
         Self {
             done: self.done + more.done,
@@ -140,6 +154,14 @@ impl Activity {
     /// The time of all workers together; never 0, so that it can divide.
     fn worker_time(&self) -> f64 {
         self.time_at_load.iter().sum::<f64>().max(f64::MIN_POSITIVE)
+    }
+
+    pub(super) fn probe_rate(&self) -> f64 {
+        self.probes / self.worker_time()
+    }
+
+    pub(super) fn steal_rate(&self) -> f64 {
+        self.steals as f64 / self.worker_time()
     }
 
     pub(super) fn utilisation(&self) -> f64 {
@@ -212,7 +234,7 @@ impl Batches<'_> {
         )
     }
 
-    fn total(&self, group: Option<usize>) -> GroupRecord {
+    pub(super) fn total(&self, group: Option<usize>) -> GroupRecord {
         self.all.iter().fold(GroupRecord::default(), |sum, batch| {
             sum.plus(&batch.of(group))
         })
@@ -275,8 +297,8 @@ impl Batches<'_> {
                 })
                 .collect(),
             utilisation: Some(activity.utilisation()),
-            probe_rate: can_probe.then(|| activity.probes / activity.worker_time()),
-            steal_rate: Some(activity.steals as f64 / activity.worker_time()),
+            probe_rate: can_probe.then(|| activity.probe_rate()),
+            steal_rate: Some(activity.steal_rate()),
             queue_lengths: activity.queue_lengths(),
             jobs: Some(self.total(None).done),
             ..Estimate::new("simulation", response)
@@ -288,7 +310,7 @@ impl Batches<'_> {
         Some(GroupEstimate {
             response: self.summary(group, Time::Response)?,
             wait: self.summary(group, Time::Wait),
-            rejected: total.rejected as f64 / (total.done + total.rejected) as f64,
+            rejected: total.rejected_share(),
         })
     }
 

@@ -3,9 +3,10 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
+use super::batch::Batch;
 use super::engine::{Engine, Stop};
 use super::traffic::{Model, Traffic};
-use super::{Progress, Watcher};
+use super::{Progress, SimulationError, Watcher};
 
 /// What the replications share. It decides nothing but when to stop early, so results do not
 /// depend on how threads interleave.
@@ -68,7 +69,7 @@ impl<'a> Replication<'a> {
         let scenario = model.scenario;
         let per_worker = initial + 30 + scenario.jobs().max_children();
         Self {
-            engine: Engine::new(scenario, seed),
+            engine: Engine::new(scenario, model.transfer_delay, seed),
             traffic: Traffic::new(model, initial, seed),
             max_load: 1_000_000 + per_worker * scenario.workers(),
         }
@@ -77,6 +78,38 @@ impl<'a> Replication<'a> {
     /// Whether the backlog has outgrown the memory that a simulation may use.
     pub(super) fn is_swamped(&self) -> bool {
         self.engine.total_load() > self.max_load
+    }
+
+    /// Why a run that was not interrupted ran out of events.
+    pub(super) fn failure(&self) -> SimulationError {
+        match self.is_swamped() {
+            true => SimulationError::Overloaded {
+                time: self.engine.now(),
+                tasks: self.engine.total_load(),
+            },
+            false => SimulationError::NothingMeasured,
+        }
+    }
+
+    /// What has been recorded since the last call, if anything was.
+    pub(super) fn take_batch(&mut self) -> Option<Batch> {
+        let activity = self.engine.take_activity();
+        let mut batch = self.traffic.batch.take()?;
+        batch.activity.add(&activity);
+        Some(batch)
+    }
+
+    /// Runs a static system, recording into `batch`. Returns whether it got to the end.
+    pub(super) fn drain_into(
+        &mut self,
+        batch: &mut Batch,
+        max_events: u64,
+        monitor: &Monitor<'_>,
+    ) -> bool {
+        self.traffic.batch = Some(std::mem::take(batch));
+        let stop = self.run_to(f64::INFINITY, max_events, monitor);
+        *batch = self.take_batch().unwrap_or_default();
+        stop == Stop::Drained
     }
 
     /// Runs up to the time `until`, unless the engine's events reach `max_events` first.
@@ -113,4 +146,14 @@ pub(super) fn in_parallel<T: Send>(lanes: &mut [T], work: &(impl Fn(&mut T) + Sy
     }
     let (left, right) = lanes.split_at_mut(lanes.len() / 2);
     filch::join(|| in_parallel(left, work), || in_parallel(right, work));
+}
+
+/// The results of `work` for the `items`, in their order, worked out on the current pool.
+pub(crate) fn map_in_parallel<T: Sync, R: Send>(
+    items: &[T],
+    work: impl Fn(&T) -> R + Sync,
+) -> Vec<R> {
+    let mut slots: Vec<_> = items.iter().map(|item| (item, None)).collect();
+    in_parallel(&mut slots, &|(item, result)| *result = Some(work(item)));
+    slots.into_iter().filter_map(|(_, result)| result).collect()
 }

@@ -52,6 +52,13 @@ impl Histogram {
             .for_each(|(count, more)| *count += more);
     }
 
+    /// What is left after taking out a `part` that was added.
+    pub(super) fn without(&self, part: &Self) -> Self {
+        let mut rest = self.clone();
+        (rest.counts.iter_mut().zip(&part.counts)).for_each(|(count, less)| *count -= less);
+        rest
+    }
+
     pub(super) fn count(&self) -> u64 {
         self.counts.iter().sum()
     }

@@ -6,6 +6,7 @@ mod engine;
 mod histogram;
 mod relaxation;
 mod replay;
+pub(crate) mod sample;
 mod steady;
 mod traffic;
 mod transient;
@@ -15,6 +16,7 @@ use std::ops::ControlFlow;
 use crate::workload::sampler::split;
 use crate::{Distribution, Estimate, Scenario, Summary};
 use effort::Monitor;
+pub(crate) use effort::map_in_parallel;
 pub use relaxation::relaxation_time;
 pub use replay::{Outcome, Replayed, replay};
 use traffic::Model;
@@ -25,7 +27,7 @@ type Watcher<'a> = dyn Fn(Progress) -> ControlFlow<()> + Sync + 'a;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The arrivals, completions and probes simulated so far.
+    /// The arrivals, completions and timed probes simulated so far. A long search counts as several.
     pub events: u64,
     /// Their share of those that seem to be needed. It may fall as that is learnt.
     pub share_done: f64,
@@ -78,16 +80,23 @@ pub struct Simulation<'a> {
 }
 
 /// The parts of a simulation that draw their own random numbers.
-enum Experiment {
+enum Stream {
     Means,
     Trajectory,
     Meeting,
+    Comparison,
+}
+
+impl Stream {
+    fn seed(self, scenario: &Scenario) -> u64 {
+        split(scenario.run().seed, self as u64)
+    }
 }
 
 impl<'a> Simulation<'a> {
     /// The default of [`precision`](Self::precision).
     pub const DEFAULT_PRECISION: f64 = 0.005;
-    /// The default of [`max_events`](Self::max_events): about half a minute on one core.
+    /// The default of [`max_events`](Self::max_events): a minute or two on one core.
     pub const DEFAULT_MAX_EVENTS: u64 = 1_000_000_000;
 
     /// A simulation of `scenario` with the default settings.
@@ -138,7 +147,7 @@ impl<'a> Simulation<'a> {
             Model::new(scenario),
             Monitor::new(self.watcher.as_deref(), self.max_events),
         );
-        let seed = self.seed(Experiment::Means);
+        let seed = Stream::Means.seed(self.scenario);
         let (mut estimate, horizon, final_load) = if scenario.is_static() {
             let estimate = transient::drain(self, &model, seed, &monitor)?;
             let horizon = estimate
@@ -166,7 +175,7 @@ impl<'a> Simulation<'a> {
                 &model,
                 horizon,
                 events,
-                self.seed(Experiment::Trajectory),
+                Stream::Trajectory.seed(self.scenario),
                 &monitor,
             );
             if let Some(final_load) = final_load {
@@ -176,12 +185,12 @@ impl<'a> Simulation<'a> {
                     &model,
                     1000,
                     events,
-                    self.seed(Experiment::Meeting),
+                    Stream::Meeting.seed(self.scenario),
                     &monitor,
                 );
             }
         }
-        estimate.warnings.extend(self.heavy_tail_warning());
+        estimate.warnings.extend(heavy_tail_warning(scenario));
         Ok(estimate)
     }
 
@@ -194,13 +203,9 @@ impl<'a> Simulation<'a> {
             &model,
             runs,
             self.max_events,
-            self.seed(Experiment::Meeting),
+            Stream::Meeting.seed(self.scenario),
             &monitor,
         )
-    }
-
-    fn seed(&self, experiment: Experiment) -> u64 {
-        split(self.scenario.run().seed, experiment as u64)
     }
 
     /// The warning for a run that ended at the precision `reached`, if that is not enough.
@@ -218,24 +223,23 @@ impl<'a> Simulation<'a> {
             )
         })
     }
+}
 
-    fn heavy_tail_warning(&self) -> Option<String> {
-        let jobs = self.scenario.jobs();
-        let children = Some(&jobs.child_service).filter(|_| jobs.max_children() > 0);
-        let mut sizes = self
-            .scenario
-            .groups()
-            .iter()
-            .map(|group| &group.service)
-            .chain(children);
-        sizes.find_map(|sizes| match sizes {
-            Distribution::Pareto { shape, .. } if *shape <= 2.0 => Some(format!(
-                "Pareto sizes of shape {shape} have no finite variance, so the mean response may be infinite; trust only the percentiles"
-            )),
-            Distribution::Pareto { shape, .. } if *shape <= 4.0 => Some(format!(
-                "Pareto sizes of shape {shape} make rare huge waits; the intervals of the means may be too narrow"
-            )),
-            _ => None,
-        })
-    }
+pub(crate) fn heavy_tail_warning(scenario: &Scenario) -> Option<String> {
+    let jobs = scenario.jobs();
+    let children = Some(&jobs.child_service).filter(|_| jobs.max_children() > 0);
+    let mut sizes = scenario
+        .groups()
+        .iter()
+        .map(|group| &group.service)
+        .chain(children);
+    sizes.find_map(|sizes| match sizes {
+        Distribution::Pareto { shape, .. } if *shape <= 2.0 => Some(format!(
+            "Pareto sizes of shape {shape} have no finite variance, so the mean response may be infinite; trust only the percentiles"
+        )),
+        Distribution::Pareto { shape, .. } if *shape <= 4.0 => Some(format!(
+            "Pareto sizes of shape {shape} make rare huge waits; the intervals of the means may be too narrow"
+        )),
+        _ => None,
+    })
 }

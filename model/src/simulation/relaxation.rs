@@ -61,9 +61,7 @@ impl Scales {
         if children > 0.0 {
             longest = longest.max(long_size(&jobs.child_service) / slowest);
         }
-        if let filch::Policy::Probe(probe) = scenario.policy() {
-            longest += probe.transfer_delay.as_secs_f64();
-        }
+        longest += scenario.transfer_delay();
 
         // Jobs that spawn jobs act as one longer job.
         let lineage = (1.0 - jobs.spawn_rate * scenario.mean_work() / scenario.mean_speed())

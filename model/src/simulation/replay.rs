@@ -64,7 +64,7 @@ pub fn replay(
         present: Slab::default(),
         report,
     };
-    let mut engine = Engine::new(scenario, policy_seed);
+    let mut engine = Engine::new(scenario, scenario.transfer_delay(), policy_seed);
     engine.advance(&mut client, f64::INFINITY, u64::MAX);
     let activity = engine.take_activity();
     Replayed {

@@ -16,7 +16,7 @@ use crate::workload::sampler::split;
 
 /// In relaxation times: what is planned, and the least that is accepted.
 const PLANNED_LENGTH: f64 = 5.0;
-const LEAST_LENGTH: f64 = 3.5;
+pub(super) const LEAST_LENGTH: f64 = 3.5;
 /// A replication that has this many batches merges them in pairs.
 const MAX_BATCHES: usize = 16;
 const LEAST_JOBS_PER_BATCH: f64 = 1000.0;
@@ -48,10 +48,9 @@ impl Lane<'_> {
             run.traffic.batch = Some(Batch::new(simulation.scenario));
             self.is_spent =
                 run.run_to(run.engine.now() + length, max_events, monitor) != Stop::Reached;
-            let Some(mut batch) = run.traffic.batch.take() else {
+            let Some(batch) = run.take_batch() else {
                 return;
             };
-            batch.activity = run.engine.take_activity();
             match self.batches.last_mut() {
                 Some(last) if self.is_spent => last.add(&batch),
                 _ => self.batches.push(batch),

@@ -13,6 +13,8 @@ use crate::{Distribution, Scenario};
 /// What all runs of a scenario share.
 pub(super) struct Model<'a> {
     pub scenario: &'a Scenario,
+    /// The mean time of a transfer.
+    pub transfer_delay: f64,
     sampler: JobSampler,
     /// The group that a job from outside arrives at.
     arrival_group: Choice,
@@ -36,6 +38,7 @@ impl<'a> Model<'a> {
         Self {
             labour: (parent_draws + jobs.mean_children() * draws(&jobs.child_service)) as u64 / 8,
             scenario,
+            transfer_delay: scenario.transfer_delay(),
             sampler: JobSampler::new(scenario),
             arrival_group: Choice::new(rates.collect()),
         }

@@ -28,22 +28,14 @@ impl DrainLane {
     fn run(&mut self, model: &Model<'_>, max_events: u64, monitor: &Monitor<'_>) {
         let scenario = model.scenario;
         let mut run = Replication::new(model, scenario.jobs().initial, split(self.seed, self.runs));
-        run.traffic.batch = self.batch.take().or_else(|| Some(Batch::new(scenario)));
-        if run.run_to(f64::INFINITY, max_events, monitor) == Stop::Drained {
-            self.batch = run.traffic.batch.take();
-            self.batch
-                .iter_mut()
-                .for_each(|batch| batch.activity.add(&run.engine.take_activity()));
+        let mut batch = self.batch.take().unwrap_or_else(|| Batch::new(scenario));
+        if run.drain_into(&mut batch, max_events, monitor) {
+            self.batch = Some(batch);
             self.total_time += run.engine.now();
             self.times.record(run.engine.now());
             (self.runs, self.events) = (self.runs + 1, self.events + run.engine.events());
-        } else if monitor.is_interrupted() {
-            self.failure = Some(SimulationError::NothingMeasured);
         } else {
-            self.failure = Some(SimulationError::Overloaded {
-                time: run.engine.now(),
-                tasks: run.engine.total_load(),
-            });
+            self.failure = Some(run.failure());
         }
     }
 }

@@ -137,12 +137,9 @@ pub(super) struct Engine<'a> {
 }
 
 impl<'a> Engine<'a> {
-    pub(super) fn new(scenario: &'a Scenario, seed: u64) -> Self {
+    /// Only the probing and the greedy policies can have a `transfer_delay`.
+    pub(super) fn new(scenario: &'a Scenario, transfer_delay: f64, seed: u64) -> Self {
         let (policy, workers) = (scenario.policy(), scenario.workers());
-        let transfer_delay = match policy {
-            Policy::Probe(probe) => probe.transfer_delay.as_secs_f64(),
-            _ => 0.0,
-        };
         let has_delay = transfer_delay > 0.0;
         let transits = if has_delay { workers } else { 0 };
         let timers = Timers::new(policy);

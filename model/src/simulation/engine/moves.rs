@@ -24,7 +24,7 @@ impl Engine<'_> {
                 taker
             }
             // While a worker idles nothing else waits, so this job is the one that it steals.
-            Policy::Greedy(_) if self.loads.of(home) > 0 => self.any_within(IDLE),
+            Policy::Greedy(_) if self.loads.of(home) > 0 => self.any_thief(),
             Policy::Donor(donor) => {
                 self.charge(donor.workers.len() / 4);
                 donor.receiver(home, |worker| self.loads.of(worker) == 0, &mut self.dice)
@@ -72,12 +72,24 @@ impl Engine<'_> {
         (!workers.is_empty()).then(|| workers[self.dice.below(workers.len())] as usize)
     }
 
+    /// A uniform draw from the idle workers that await no transfer.
+    #[inline]
+    fn any_thief(&mut self) -> Option<usize> {
+        while self.loads.probers().0 > 0 {
+            match self.any_within(IDLE) {
+                Some(worker) if self.awaits(worker) => {}
+                thief => return thief,
+            }
+        }
+        None
+    }
+
     /// Under the greedy policy, lets idle workers steal while anything waits.
     #[inline(always)]
     pub(super) fn employ_the_idle(&mut self) {
         while let Policy::Greedy(greedy) = self.policy
             && self.loads.backlogged() > 0
-            && let Some(thief) = self.any_within(IDLE)
+            && let Some(thief) = self.any_thief()
         {
             self.steal_greedily(greedy, thief);
         }
@@ -203,6 +215,7 @@ impl Engine<'_> {
         }
         self.transit[taker].clear();
         self.end_transfer(taker);
+        self.employ_the_idle();
     }
 
     #[inline(always)]

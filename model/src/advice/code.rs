@@ -1,0 +1,133 @@
+//! A scenario's pool as Rust source.
+
+use filch::policy::{End, Policy, Rate, Take};
+
+use crate::Scenario;
+
+/// Statements that build the pool of `scenario`, with its rates in wall-clock time.
+///
+/// ```
+/// # use filch_model::{Scenario, advice::rust_source};
+/// let scenario = Scenario::from_toml("load = 0.7\npolicy = { kind = 'probe', pull_rate = 1 }", 2)?;
+/// assert!(rust_source(&scenario).contains("Probe::new().pull_rate(Rate::per_second(5000.0))"));
+/// # Ok::<(), filch_model::ScenarioError>(())
+/// ```
+pub fn rust_source(scenario: &Scenario) -> String {
+    const NAMES: [&str; 10] = [
+        "Donor",
+        "End",
+        "Greedy",
+        "Policy",
+        "Probe",
+        "Rate",
+        "Rebalance",
+        "Take",
+        "TakeTable",
+        "Topology",
+    ];
+    let policy = expression(&(scenario.policy().clone()).with_time_unit(scenario.run().time_unit));
+    let names = NAMES.into_iter();
+    let used: Vec<_> = names
+        .filter(|name| policy.contains(&format!("{name}::")))
+        .collect();
+    let imports = match used[..] {
+        [only] => only.to_owned(),
+        _ => format!("{{{}}}", used.join(", ")),
+    };
+    let capacity = scenario.capacity().map(|jobs| format!(".capacity({jobs})"));
+    format!(
+        "use filch::policy::{imports};\n\
+         let policy = {policy};\n\
+         let pool = filch::ThreadPoolBuilder::new().num_threads({}){}.policy(policy).build()?;\n",
+        scenario.workers(),
+        capacity.unwrap_or_default(),
+    )
+}
+
+fn expression(policy: &Policy) -> String {
+    let number = |value: usize, default| (value != default).then(|| value.to_string());
+    let rate_if_any = |value: Rate| (value > Rate::ZERO).then(|| rate(value));
+    match policy {
+        _ if *policy == Policy::steal_one() => "Policy::steal_one()".into(),
+        _ if *policy == Policy::steal_half() => "Policy::steal_half()".into(),
+        _ if *policy == Policy::steal_all() => "Policy::steal_all()".into(),
+        Policy::Greedy(greedy) => built(
+            "Greedy",
+            &[
+                ("take_children", take(&greedy.take_children)),
+                ("take_jobs", take(&greedy.take_jobs)),
+                ("choices", number(greedy.choices, 1)),
+            ],
+        ),
+        Policy::Probe(probe) => {
+            let nanos = probe.transfer_delay.as_nanos();
+            let delay = format!("std::time::Duration::from_nanos({nanos})");
+            built(
+                "Probe",
+                &[
+                    ("on_empty", number(probe.on_empty, 0)),
+                    ("pull_rate", rate_if_any(probe.pull_rate)),
+                    ("push_rate", rate_if_any(probe.push_rate)),
+                    ("on_arrival", number(probe.on_arrival, 0)),
+                    ("threshold", number(probe.threshold, 2)),
+                    ("choices", number(probe.choices, 1)),
+                    ("early", number(probe.early, 0)),
+                    ("take_children", take(&probe.take_children)),
+                    ("take_jobs", take(&probe.take_jobs)),
+                    (
+                        "end",
+                        (probe.end == End::Newest).then(|| "End::Newest".into()),
+                    ),
+                    ("transfer_delay", (nanos > 0).then_some(delay)),
+                    ("probe_self", probe.probe_self.then(|| "true".into())),
+                ],
+            )
+        }
+        Policy::Rebalance(rebalance) => {
+            let rates: Vec<_> = rebalance.rates.iter().copied().map(rate).collect();
+            match &rates[..] {
+                [only] => format!("Policy::Rebalance(Rebalance::at({only}))"),
+                _ => format!(
+                    "Policy::Rebalance(Rebalance::by_load([{}]))",
+                    rates.join(", ")
+                ),
+            }
+        }
+        Policy::Donor(donor) => format!("Policy::Donor(Donor::new({:?}))", donor.workers),
+        Policy::Neighbours(topology) => format!("Policy::Neighbours(Topology::{topology:?})"),
+        other => format!("Policy::{other:?}"),
+    }
+}
+
+/// The variant `name`, with a call for each setting that has an argument.
+fn built(name: &str, settings: &[(&str, Option<String>)]) -> String {
+    let calls: Vec<_> = (settings.iter())
+        .filter_map(|(setting, argument)| Some(format!(".{setting}({})", argument.as_ref()?)))
+        .collect();
+    let line = format!("Policy::{name}({name}::new(){})", calls.concat());
+    if line.len() <= 80 {
+        return line;
+    }
+    let calls = calls.join("\n        ");
+    format!("Policy::{name}(\n    {name}::new()\n        {calls},\n)")
+}
+
+fn rate(rate: Rate) -> String {
+    let rate = rate.as_per_second();
+    let short: f64 = format!("{rate:.5e}").parse().unwrap_or(rate);
+    format!("Rate::per_second({short:?})")
+}
+
+/// `None` for the default.
+fn take(take: &Take) -> Option<String> {
+    let nested = |rows: &[Vec<f64>]| format!("{rows:?}").replace('[', "vec![");
+    match take {
+        Take::Count(1) => None,
+        Take::Table(table) => Some(format!(
+            "Take::Table(TakeTable::new({}, {}))",
+            nested(&table.phi),
+            nested(&table.psi)
+        )),
+        other => Some(format!("Take::{other:?}")),
+    }
+}

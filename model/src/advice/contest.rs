@@ -1,0 +1,220 @@
+//! From all mechanisms to a ranking: tuning, heats and a final.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use filch::Policy;
+use filch::policy::Probe;
+
+use super::candidates::{self, Setting};
+use super::trial::{Judge, Length, Trial};
+use super::{AdviceError, Entry, Figure, Objective};
+use crate::Scenario;
+use crate::simulation::map_in_parallel;
+
+const FINALISTS: usize = 5;
+/// Differences below this share are not worth a less simple policy.
+const NEGLIGIBLE: f64 = 0.01;
+
+pub(super) struct Contest<'a> {
+    pub scenario: &'a Scenario,
+    pub judge: Judge,
+    /// Gets the share of the contest that is over.
+    pub progress: &'a (dyn Fn(f64) + Sync),
+    pub solved: AtomicUsize,
+    pub simulated: AtomicUsize,
+}
+
+struct Runner {
+    trial: Trial,
+    /// Its place in the order from simple to intricate.
+    intricacy: usize,
+    is_current: bool,
+}
+
+impl Contest<'_> {
+    /// The ranking, and why the `current` policy is not in it, if it is not.
+    pub(super) fn run(
+        &self,
+        current: &Policy,
+    ) -> Result<(Vec<Entry>, Option<String>), AdviceError> {
+        let (scenario, judge) = (self.scenario, self.judge);
+        let mechanisms = candidates::mechanisms(scenario, judge.limits);
+        let tuned = self.stage(0.0..0.25, &mechanisms, |policy| self.tune(policy));
+        let mut policies = tuned.concat();
+        if !policies.contains(current) {
+            policies.insert(1.min(policies.len()), current.clone());
+        }
+        let places: Vec<_> = (0..policies.len()).collect();
+        let heats = self.stage(0.25..0.5, &places, |&intricacy| {
+            self.simulated.fetch_add(1, Relaxed);
+            let policy = &policies[intricacy];
+            self.race(policy, intricacy, policy == current, Length::Heat)
+        });
+        let mut absence = heats.iter().find_map(|heat| heat.as_ref().err().cloned());
+        let mut rest = in_order(heats.into_iter().flatten().flatten().collect());
+
+        let mut leaders = Vec::new();
+        while leaders.is_empty() && !rest.is_empty() {
+            let mut place = 0;
+            let is_finalist = |runner: &mut Runner| {
+                place += 1;
+                place <= FINALISTS || runner.is_current || runner.intricacy == 0
+            };
+            let finalists: Vec<_> = rest.extract_if(.., is_finalist).collect();
+            let finals = self.stage(0.5..1.0, &finalists, |runner| {
+                let policy = &runner.trial.policy;
+                self.race(policy, runner.intricacy, runner.is_current, Length::Final)
+            });
+            absence = absence.or(finals.iter().find_map(|run| run.as_ref().err().cloned()));
+            leaders = in_order(finals.into_iter().flatten().flatten().collect());
+        }
+        if leaders.is_empty() {
+            return Err(AdviceError::NoPolicy);
+        }
+        Ok((self.ranking(&leaders, &rest)?, absence))
+    }
+
+    fn stage<T: Sync, R: Send>(
+        &self,
+        span: std::ops::Range<f64>,
+        items: &[T],
+        work: impl Fn(&T) -> R + Sync,
+    ) -> Vec<R> {
+        let done = AtomicUsize::new(0);
+        map_in_parallel(items, |item| {
+            let result = work(item);
+            let share = (done.fetch_add(1, Relaxed) + 1) as f64 / items.len() as f64;
+            (self.progress)(span.start + share * (span.end - span.start));
+            result
+        })
+    }
+
+    /// The current policy runs as it is, and gives the reason if it cannot.
+    fn race(
+        &self,
+        policy: &Policy,
+        intricacy: usize,
+        is_current: bool,
+        length: Length,
+    ) -> Result<Option<Runner>, String> {
+        let trial = match is_current {
+            true => Some(self.judge.admit(self.scenario, policy, length)?),
+            false => self.judge.fit(self.scenario, policy, length),
+        };
+        Ok(trial.map(|trial| Runner {
+            trial,
+            intricacy,
+            is_current,
+        }))
+    }
+
+    /// The best settings of a mechanism, found one setting at a time. Where the solvers chose them
+    /// for another objective or a much larger pool, their second choice comes along.
+    fn tune(&self, policy: &Policy) -> Vec<Policy> {
+        let Policy::Probe(probe) = policy else {
+            return vec![policy.clone()];
+        };
+        let (mut best, mut second) = (probe.clone(), None);
+        let is_rough =
+            self.judge.objective != Objective::Mean || (3..16).contains(&self.scenario.workers());
+        for setting in Setting::ALL {
+            let mut variants = setting.variants(&best, self.scenario, self.judge.limits);
+            if variants.is_empty() {
+                continue;
+            }
+            variants.insert(0, best);
+            let (mut scores, were_solved) = self.screen(&variants);
+            scores[0] *= 1.0 - NEGLIGIBLE / 2.0;
+            let mut order: Vec<_> = (0..variants.len()).collect();
+            order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+            best = variants[order[0]].clone();
+            if were_solved && is_rough && second.is_none() {
+                second = Some(variants[order[1]].clone());
+            }
+        }
+        let second = second.filter(|second| *second != best);
+        std::iter::once(best)
+            .chain(second)
+            .map(Policy::Probe)
+            .collect()
+    }
+
+    /// Scores that compare with one another, and whether the solvers gave them.
+    fn screen(&self, variants: &[Probe]) -> (Vec<f64>, bool) {
+        let policies = variants.iter().cloned().map(Policy::Probe);
+        let solve = |policy| self.judge.solve(self.scenario, &policy);
+        if let Some(means) = policies.clone().map(solve).collect::<Option<Vec<_>>>() {
+            self.solved.fetch_add(means.len(), Relaxed);
+            return (means, true);
+        }
+        self.simulated.fetch_add(variants.len(), Relaxed);
+        let glance = |policy| self.judge.simulate(self.scenario, &policy, Length::Glance);
+        let score = |trial: Result<Trial, _>| trial.map_or(f64::MAX, |trial| trial.time.value);
+        (policies.map(glance).map(score).collect(), false)
+    }
+
+    fn ranking(&self, leaders: &[Runner], rest: &[Runner]) -> Result<Vec<Entry>, AdviceError> {
+        let best = &leaders[0].trial;
+        let entry = |runner: &Runner, behind: Option<Figure>| {
+            let trial = &runner.trial;
+            let is_close = |behind: Figure| behind.value <= behind.margin.max(NEGLIGIBLE);
+            let entry = Entry {
+                scenario: self.scenario.with_policy(&trial.policy)?,
+                figure: trial.figure(),
+                behind,
+                is_best: behind.is_some_and(is_close) && !rejects_more(trial, best.rejected),
+                is_current: runner.is_current,
+                rejected: trial.rejected,
+                probe_rate: trial.probe_rate,
+                steal_rate: trial.steal_rate,
+                is_settled: trial.is_settled,
+            };
+            Ok::<_, AdviceError>((runner.intricacy, entry))
+        };
+        let behind = |runner: &Runner| Figure::from(&runner.trial.time.excess_over(&best.time));
+        let leaders = (leaders.iter()).map(|runner| entry(runner, Some(behind(runner))));
+        let all = leaders.chain(rest.iter().map(|runner| entry(runner, None)));
+        let mut ranking = all.collect::<Result<Vec<_>, _>>()?;
+        let least = ranking
+            .iter()
+            .map(|(_, entry)| entry.rejected)
+            .fold(1.0, f64::min);
+        ranking.sort_by(
+            |(a_intricacy, a), (b_intricacy, b)| match a.is_best || b.is_best {
+                true => (!a.is_best, a_intricacy).cmp(&(!b.is_best, b_intricacy)),
+                false => by_merit(
+                    (a.rejected, a.figure.value),
+                    (b.rejected, b.figure.value),
+                    least,
+                ),
+            },
+        );
+        Ok(ranking.into_iter().map(|(_, entry)| entry).collect())
+    }
+}
+
+/// Best first.
+fn in_order(mut runners: Vec<Runner>) -> Vec<Runner> {
+    let merit = |runner: &Runner| (runner.trial.rejected, runner.trial.time.value);
+    let least = runners
+        .iter()
+        .map(|runner| merit(runner).0)
+        .fold(1.0, f64::min);
+    runners.sort_by(|a, b| by_merit(merit(a), merit(b), least));
+    runners
+}
+
+/// Orders pairs of the share rejected and a time. Turning jobs away shortens the times of the rest,
+/// so a policy that rejects clearly more than the `least` comes after those that do not.
+fn by_merit(a: (f64, f64), b: (f64, f64), least: f64) -> std::cmp::Ordering {
+    let loss = |rejected: f64| rejected.max(tolerated(least));
+    loss(a.0).total_cmp(&loss(b.0)).then(a.1.total_cmp(&b.1))
+}
+
+fn rejects_more(trial: &Trial, least: f64) -> bool {
+    trial.rejected > tolerated(least)
+}
+
+fn tolerated(least_rejected: f64) -> f64 {
+    1.05 * least_rejected + 0.001
+}

@@ -1,0 +1,184 @@
+//! Judging one policy, by a solver or by simulation, within the limits.
+
+use std::time::Duration;
+
+use filch::Policy;
+
+use super::{Figure, Limits, Objective, candidates};
+use crate::prediction::{self, Detail};
+use crate::simulation::sample::{Jackknife, Sample};
+use crate::{Distribution, Scenario, check_stability};
+
+/// The most workers that the longest runs simulate. Larger pools behave all but alike.
+pub(super) const MOST_WORKERS: usize = 4096;
+
+/// How long a simulation is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Length {
+    /// Enough to tell settings of one policy apart.
+    Glance,
+    /// Enough to find the leaders.
+    Heat,
+    /// Enough to rank them.
+    Final,
+}
+
+/// A policy that keeps to the limits, and how it did.
+#[derive(Clone, Debug)]
+pub(super) struct Trial {
+    pub policy: Policy,
+    pub time: Jackknife,
+    pub rejected: f64,
+    /// Each worker that is sampled counts. `None` if the policy sees all loads without probing.
+    pub probe_rate: Option<f64>,
+    pub steal_rate: f64,
+    pub is_settled: bool,
+}
+
+impl Trial {
+    pub(super) fn figure(&self) -> Figure {
+        Figure::from(&self.time)
+    }
+}
+
+/// The rules that all policies are judged by.
+#[derive(Clone, Copy)]
+pub(super) struct Judge {
+    pub objective: Objective,
+    pub limits: Limits,
+    pub effort: f64,
+}
+
+impl Judge {
+    /// `scenario` under `policy` with the cost of transfers, or why that cannot be.
+    fn staged(&self, scenario: &Scenario, policy: &Policy) -> Result<Scenario, String> {
+        let cost = self.limits.transfer_cost;
+        let policy = match policy.clone() {
+            Policy::Probe(probe) => {
+                Policy::Probe(probe.transfer_delay(Duration::from_secs_f64(cost)))
+            }
+            policy @ (Policy::Greedy(_) | Policy::None) => policy,
+            _ if cost > 0.0 => return Err("it has no model with a transfer cost".into()),
+            policy => policy,
+        };
+        let staged = scenario.with_policy(&policy).map_err(|e| e.to_string())?;
+        check_stability(&staged).map_err(|error| error.to_string())?;
+        Ok(staged)
+    }
+
+    /// The mean that a solver gives, where that is quick. It is exact for two workers, and
+    /// otherwise that of infinitely many.
+    pub(super) fn solve(&self, scenario: &Scenario, policy: &Policy) -> Option<f64> {
+        let jobs = scenario.jobs();
+        let is_small = |sizes: &Distribution| match sizes {
+            Distribution::Exp { .. } | Distribution::Hyperexp { .. } => true,
+            Distribution::Erlang { stages, .. } => *stages <= 3,
+            Distribution::Phase(phases) => phases.alpha().len() <= 3,
+            _ => false,
+        };
+        let is_quick = scenario.groups().len() == 1
+            && is_small(&scenario.groups()[0].service)
+            && (jobs.max_children() == 0 || is_small(&jobs.child_service))
+            && jobs.max_children() <= 4
+            && scenario.capacity().is_none()
+            && !scenario.is_static()
+            && scenario.utilisation() <= 0.95
+            && matches!(policy, Policy::Probe(probe) if probe.threshold <= 20);
+        let staged = is_quick.then(|| self.staged(scenario, policy).ok())??;
+        let solved = match scenario.workers() {
+            ..=2 => prediction::finite(&staged, Detail::Means),
+            _ => prediction::limit(&staged, Detail::Means),
+        };
+        Some(solved.ok()?.response.mean)
+    }
+
+    /// Simulates `policy` as it is, whatever it spends.
+    pub(super) fn simulate(
+        &self,
+        scenario: &Scenario,
+        policy: &Policy,
+        length: Length,
+    ) -> Result<Trial, String> {
+        let (tasks, most_workers) = match length {
+            Length::Glance => (50e3, 128),
+            Length::Heat => (200e3, 512),
+            Length::Final => (1600e3, MOST_WORKERS),
+        };
+        let mut staged = self.staged(scenario, policy)?;
+        if staged.workers() > most_workers && !staged.has_groups() {
+            staged = (staged.reshaped(|group| (most_workers, group.load))).unwrap_or(staged);
+        }
+        let sample = Sample::of(&staged, self.limits.transfer_cost, tasks * self.effort)
+            .map_err(|error| error.to_string())?;
+        Ok(Trial {
+            policy: policy.clone(),
+            time: self.objective.within(&sample),
+            rejected: sample.rejected,
+            probe_rate: match policy {
+                Policy::Probe(probe) => Some(sample.probe_rate * probe.choices as f64),
+                Policy::Rebalance(_) | Policy::None => Some(sample.probe_rate),
+                _ => None,
+            },
+            steal_rate: sample.steal_rate,
+            is_settled: sample.is_settled,
+        })
+    }
+
+    /// Simulates `policy` as it is, unless it spends more than the budget.
+    pub(super) fn admit(
+        &self,
+        scenario: &Scenario,
+        policy: &Policy,
+        length: Length,
+    ) -> Result<Trial, String> {
+        let trial = self.simulate(scenario, policy, length)?;
+        match (self.limits.probe_budget, trial.probe_rate) {
+            (Some(_), None) => Err("it watches every worker, which no probe budget allows".into()),
+            (Some(budget), Some(spent)) if spent > budget => Err(format!(
+                "it sends {spent:.3} probes per worker and time unit, more than the budget"
+            )),
+            _ => Ok(trial),
+        }
+    }
+
+    /// Simulates `policy` with its rates changed to spend just under the budget, if there is one.
+    pub(super) fn fit(
+        &self,
+        scenario: &Scenario,
+        policy: &Policy,
+        length: Length,
+    ) -> Option<Trial> {
+        let Some(budget) = self.limits.probe_budget.filter(|&budget| budget > 0.0) else {
+            return self.admit(scenario, policy, length).ok();
+        };
+        // A longer run would find a short one's rates too high by luck, so that aims lower.
+        let (attempts, aim, enough) = match length {
+            Length::Glance => (6, 0.97, 0.94),
+            Length::Heat => (4, 0.98, 0.95),
+            Length::Final => (3, 0.99, 0.93),
+        };
+        let mut policy = match length {
+            Length::Heat => (self.fit(scenario, policy, Length::Glance))?.policy,
+            _ => policy.clone(),
+        };
+        let (mut within_budget, mut last) = (None, None::<(f64, f64)>);
+        for _ in 0..attempts {
+            let Ok(trial) = self.simulate(scenario, &policy, length) else {
+                break;
+            };
+            let share = trial.probe_rate? / budget;
+            if share <= 1.0 {
+                within_budget = Some(trial);
+            }
+            // The secant method in logarithms: spending grows at most in step with the rates.
+            let slope = last.map_or(1.0, |(before, step)| (share / before).ln() / step);
+            let step = ((aim / share).ln() / slope.clamp(0.25, 1.0)).clamp(-3.0, 3.0);
+            match candidates::hastened(&policy, step.exp(), scenario) {
+                Some(next) if share > 0.0 && !(enough..=1.0).contains(&share) => policy = next,
+                _ => break,
+            }
+            last = Some((share, step));
+        }
+        within_budget
+    }
+}

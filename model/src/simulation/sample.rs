@@ -1,0 +1,203 @@
+//! Runs of a fixed length, for comparisons.
+//!
+//! Scenarios that differ only in their policy meet the very same jobs in each part of a run, so most
+//! of the luck cancels in their ratio.
+
+use super::batch::{Batch, Batches};
+use super::effort::{Monitor, Replication, in_parallel};
+use super::engine::Stop;
+use super::histogram::Histogram;
+use super::relaxation::Scales;
+use super::steady::LEAST_LENGTH;
+use super::traffic::Model;
+use super::{SimulationError, Stream};
+use crate::Scenario;
+use crate::estimate::student_t975;
+use crate::workload::sampler::split;
+
+const LANES: usize = 2;
+const PARTS_PER_LANE: usize = 8;
+const WARM_UP_PARTS: usize = 2;
+/// A policy that needs more events than this for a task is given up.
+const MOST_EVENTS_PER_TASK: f64 = 200.0;
+
+/// A figure, and what it would be without each part of its run (the jackknife).
+#[derive(Clone, Debug)]
+pub(crate) struct Jackknife {
+    pub value: f64,
+    without_part: Vec<f64>,
+}
+
+impl Jackknife {
+    fn of_ratio(parts: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
+        let all = (parts.clone()).fold((0.0, 0.0), |all, part| (all.0 + part.0, all.1 + part.1));
+        let ratio = |top: f64, bottom: f64| top / bottom.max(1.0);
+        Self {
+            value: ratio(all.0, all.1),
+            without_part: (parts.map(|part| ratio(all.0 - part.0, all.1 - part.1))).collect(),
+        }
+    }
+
+    /// Half the width of the 95% interval.
+    pub(crate) fn margin(&self) -> f64 {
+        let count = self.without_part.len();
+        let mean = self.without_part.iter().sum::<f64>() / count as f64;
+        let squares: f64 = self.without_part.iter().map(|x| (x - mean).powi(2)).sum();
+        student_t975(count - 1) * (squares * (count - 1) as f64 / count as f64).sqrt()
+    }
+
+    /// By what share it exceeds `base`, which comes from the same jobs.
+    pub(crate) fn excess_over(&self, base: &Self) -> Self {
+        let excess = |(own, base): (&f64, &f64)| if *base > 0.0 { own / base - 1.0 } else { 0.0 };
+        Self {
+            value: excess((&self.value, &base.value)),
+            without_part: (self.without_part.iter().zip(&base.without_part))
+                .map(excess)
+                .collect(),
+        }
+    }
+}
+
+/// What one run recorded.
+pub(crate) struct Sample {
+    parts: Vec<Part>,
+    /// Whether the warm-up was long enough.
+    pub is_settled: bool,
+    pub rejected: f64,
+    /// Per worker and time unit.
+    pub probe_rate: f64,
+    pub steal_rate: f64,
+}
+
+struct Part {
+    batch: Batch,
+    /// Of a static system: the sum of the times to drain, and their number.
+    drains: (f64, f64),
+}
+
+impl Sample {
+    /// Simulates about this many `tasks`, or more if the scenario needs it. Transfers take the mean
+    /// time `transfer_delay`, even under the greedy policy.
+    pub(crate) fn of(
+        scenario: &Scenario,
+        transfer_delay: f64,
+        tasks: f64,
+    ) -> Result<Self, SimulationError> {
+        let mut model = Model::new(scenario);
+        model.transfer_delay = transfer_delay;
+        let (scales, seed) = (Scales::of(scenario), Stream::Comparison.seed(scenario));
+        let tasks_per_job = 1.0 + scenario.jobs().mean_children();
+        let jobs = tasks / tasks_per_job / LANES as f64;
+        let length = part_length(scenario, scales, jobs);
+        let mut lanes: Vec<_> = (0..LANES as u64)
+            .map(|lane| (split(seed, lane), Ok(Vec::new())))
+            .collect();
+        in_parallel(&mut lanes, &|(seed, parts)| {
+            *parts = match scenario.is_static() {
+                true => drains(&model, jobs, *seed),
+                false => stretches(&model, length, *seed),
+            }
+        });
+        let lanes = lanes.into_iter().map(|(_, parts)| parts);
+        let parts: Vec<Part> = (lanes.collect::<Result<Vec<_>, _>>()?.into_iter())
+            .flatten()
+            .collect();
+        let batches = Batches {
+            scenario,
+            all: parts.iter().map(|part| &part.batch).collect(),
+        };
+        let (activity, total) = (batches.activity(), batches.total(None));
+        if total.done == 0 {
+            return Err(SimulationError::NothingMeasured);
+        }
+        let needed = LEAST_LENGTH * scales.relaxation(batches.worst_wait());
+        Ok(Self {
+            is_settled: scenario.is_static() || WARM_UP_PARTS as f64 * length >= needed,
+            rejected: total.rejected_share(),
+            probe_rate: activity.probe_rate(),
+            steal_rate: activity.steal_rate(),
+            parts,
+        })
+    }
+
+    pub(crate) fn mean_response(&self) -> Jackknife {
+        Jackknife::of_ratio(self.parts.iter().map(|part| part.batch.responses()))
+    }
+
+    pub(crate) fn drain_time(&self) -> Jackknife {
+        Jackknife::of_ratio(self.parts.iter().map(|part| part.drains))
+    }
+
+    /// The time within which a `share` of the jobs are done.
+    pub(crate) fn quantile(&self, share: f64) -> Jackknife {
+        let parts = self.parts.iter();
+        let parts: Vec<_> = parts.map(|part| part.batch.response_times()).collect();
+        let mut whole: Histogram = parts[0].clone();
+        parts[1..].iter().for_each(|part| whole.add(part));
+        Jackknife {
+            value: whole.quantile(share),
+            without_part: (parts.iter())
+                .map(|part| whole.without(part).quantile(share))
+                .collect(),
+        }
+    }
+}
+
+/// The time of one part of a lane that should see about this many `jobs`.
+fn part_length(scenario: &Scenario, scales: Scales, jobs: f64) -> f64 {
+    const LEAST_JOBS: f64 = 20.0;
+    const MOST_STRETCH: f64 = 3.0;
+    let jobs = (jobs / (PARTS_PER_LANE + WARM_UP_PARTS) as f64).max(LEAST_JOBS);
+    let planned = jobs / job_rate(scenario);
+    (LEAST_LENGTH * scales.relaxation(0.0)).clamp(planned, MOST_STRETCH * planned)
+}
+
+/// The jobs that all workers are offered in a time unit.
+fn job_rate(scenario: &Scenario) -> f64 {
+    (scenario.arrival_rate() + scenario.jobs().spawn_rate) * scenario.workers() as f64
+}
+
+fn event_limit(scenario: &Scenario, jobs: f64) -> u64 {
+    (MOST_EVENTS_PER_TASK * jobs.max(1e3) * (1.0 + scenario.jobs().mean_children())) as u64
+}
+
+fn stretches(model: &Model<'_>, length: f64, seed: u64) -> Result<Vec<Part>, SimulationError> {
+    const PARTS: usize = WARM_UP_PARTS + PARTS_PER_LANE;
+    let scenario = model.scenario;
+    let limit = event_limit(scenario, job_rate(scenario) * length * PARTS as f64);
+    let (mut run, monitor) = (Replication::new(model, 0, seed), Monitor::new(None, limit));
+    let mut parts = Vec::new();
+    for part in 1..=PARTS {
+        run.traffic.batch = (part > WARM_UP_PARTS).then(|| Batch::new(scenario));
+        if run.run_to(part as f64 * length, limit, &monitor) != Stop::Reached {
+            return Err(run.failure());
+        }
+        let drains = (0.0, 0.0);
+        parts.extend(run.take_batch().map(|batch| Part { batch, drains }));
+    }
+    Ok(parts)
+}
+
+fn drains(model: &Model<'_>, jobs: f64, seed: u64) -> Result<Vec<Part>, SimulationError> {
+    /// What setting up a run costs, in jobs.
+    const SET_UP: usize = 30;
+    let (scenario, initial) = (model.scenario, model.scenario.jobs().initial);
+    let per_run = initial * scenario.workers();
+    let runs = (jobs as usize / (per_run + SET_UP)).max(2);
+    let limit = event_limit(scenario, per_run as f64);
+    let monitor = Monitor::new(None, limit);
+    let new_part = |_| Part {
+        batch: Batch::new(scenario),
+        drains: (0.0, 0.0),
+    };
+    let mut parts: Vec<_> = (0..runs.min(PARTS_PER_LANE)).map(new_part).collect();
+    for index in 0..runs {
+        let part = &mut parts[index % PARTS_PER_LANE];
+        let mut run = Replication::new(model, initial, split(seed, index as u64));
+        if !run.drain_into(&mut part.batch, limit, &monitor) {
+            return Err(run.failure());
+        }
+        part.drains = (part.drains.0 + run.engine.now(), part.drains.1 + 1.0);
+    }
+    Ok(parts)
+}
