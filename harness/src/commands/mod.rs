@@ -1,5 +1,6 @@
 //! The command line. Each subcommand is a module with its `Args` and their `run`.
 
+mod advise;
 mod completions;
 mod doctor;
 mod fit;
@@ -46,6 +47,7 @@ enum Command {
     Sweep(sweep::Args),
     Report(report::Args),
     Reproduce(reproduce::Args),
+    Advise(advise::Args),
     Doctor(doctor::Args),
     Fit(fit::Args),
     Completions(completions::Args),
@@ -61,6 +63,7 @@ impl Cli {
             Command::Sweep(args) => args.run(),
             Command::Report(args) => args.run(),
             Command::Reproduce(args) => args.run(),
+            Command::Advise(args) => args.run(),
             Command::Doctor(args) => args.run(),
             Command::Fit(args) => args.run(),
             Command::Completions(args) => args.run(),

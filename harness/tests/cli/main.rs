@@ -1,5 +1,6 @@
 //! The `filch` command, end to end. No test here depends on how fast the machine is.
 
+mod advise;
 mod bad_input;
 mod saved;
 mod sweep;

@@ -1,5 +1,6 @@
 //! Tests of the model through its public interface.
 
+mod advice;
 mod agreement;
 mod fit;
 mod live;

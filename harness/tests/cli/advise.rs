@@ -1,0 +1,63 @@
+//! `filch advise`.
+
+use crate::{Desk, PULL, number};
+
+#[test]
+fn advice_gives_the_policy_the_rust_and_the_headroom() {
+    let desk = Desk::new(PULL);
+    let advice = desk.json("advise s.toml --effort 0.1 --target mean<=400us --out out");
+    assert_eq!(advice["ranking"][0]["policy"]["kind"], "greedy");
+    assert!(
+        advice["rust"]
+            .as_str()
+            .unwrap()
+            .contains("Policy::steal_one()")
+    );
+    assert_eq!(advice["tied"], true);
+    // M/M/2 has the mean response 1/(1 − load²), which is 2 at load 0.707.
+    assert_eq!(number(&advice, "/headroom/target"), 2.0);
+    assert!((0.68..0.72).contains(&number(&advice, "/headroom/highest_load/load")));
+    assert_eq!(
+        desk.json("predict out/s.advised.toml")["scenario"]["policy"]["kind"],
+        "greedy"
+    );
+
+    let text = desk
+        .run("advise s.toml --effort 0.02 --for p99")
+        .with_status(0)
+        .stdout;
+    for part in ["p99 response", "let policy = ", "probe (pull_rate = 1) *"] {
+        assert!(text.contains(part), "{part}: {text}");
+    }
+}
+
+#[test]
+fn the_leaders_are_confirmed_on_real_threads() {
+    let advice =
+        Desk::new(PULL).json("advise s.toml --effort 0.02 --confirm --set run.duration=300ms");
+    let ranking = advice["ranking"].as_array().unwrap();
+    let ran = |entry: &&serde_json::Value| entry["measured_raw"].is_object();
+    assert!(ranking[..3].iter().all(|entry| ran(&entry)));
+    assert!(
+        ranking
+            .iter()
+            .filter(ran)
+            .any(|entry| entry["current"] == true)
+    );
+}
+
+#[test]
+fn bad_questions_are_refused() {
+    let desk = Desk::new(PULL);
+    for (options, words) in [
+        ("--for p101", ["--for", "p99.99"]),
+        ("--target p99", ["--target", "p99<=5ms"]),
+        ("--target p99=5ms --for mean", ["--for", "--target"]),
+        ("--probe-budget -1", ["--probe-budget", "2000/s"]),
+        ("--transfer-cost NaN", ["--transfer-cost", "20us"]),
+        ("--set load=1.2", ["must be below 1", "give a target"]),
+    ] {
+        desk.run(&format!("advise s.toml {options}"))
+            .is_refused_with(&words);
+    }
+}
