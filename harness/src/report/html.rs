@@ -4,7 +4,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::chart::{self, Chart, NARROW, WIDE};
 use super::page::{
-    Badge, Block, Cell, Column, Page, Rank, Section, Table, Tone, clean, clean_lines,
+    Badge, Block, Cell, Column, Page, Rank, Section, Span, Table, Tone, clean, clean_lines, spans,
 };
 
 const STYLE: &str = include_str!("style.css");
@@ -29,7 +29,7 @@ pub(super) fn render(page: &Page) -> String {
                 header {
                     p.kind { "filch " (page.kind) }
                     h1 { (clean(&page.title)) }
-                    p.answer { (clean(&page.answer)) }
+                    p.answer { (prose(&page.answer)) }
                     @if !page.badges.is_empty() {
                         p.tally { @for Badge(tone, text) in &page.badges { (badge(*tone, text)) " " } }
                     }
@@ -68,9 +68,9 @@ fn blocks(blocks: &[Block]) -> Markup {
 fn block(block: &Block) -> Markup {
     match block {
         Block::Heading(text) => html! { h3 { (clean(text)) } },
-        Block::Text(text) => html! { p { (clean(text)) } },
+        Block::Text(text) => html! { p { (prose(text)) } },
         Block::Aside(text) => html! { p.aside { (clean(text)) } },
-        Block::List(items) => html! { ul { @for item in items { li { (clean(item)) } } } },
+        Block::List(items) => html! { ul { @for item in items { li { (prose(item)) } } } },
         Block::Facts(facts) => html! {
             dl { @for (term, meaning) in facts { dt { (clean(term)) } dd { (clean(meaning)) } "\n" } }
         },
@@ -79,6 +79,17 @@ fn block(block: &Block) -> Markup {
         Block::Charts(charts) => html! { div.charts { @for own in charts { "\n" (figure(own)) } } },
         Block::Fold(label, inner) => {
             html! { details { summary { (clean(label)) } (blocks(inner)) } }
+        }
+    }
+}
+
+fn prose(text: &str) -> Markup {
+    html! {
+        @for span in spans(&clean(text)) {
+            @match span {
+                Span::Words(words) => { (words) }
+                Span::Key(key) => { code { (key) } }
+            }
         }
     }
 }
@@ -121,7 +132,7 @@ fn table(table: &Table) -> Markup {
 fn cell(cell: &Cell) -> Markup {
     let toned = |text: &str, tone: Option<Tone>| match tone {
         Some(tone) => badge(tone, text),
-        None => html! { (clean(text)) },
+        None => prose(text),
     };
     let first = toned(&cell.text, cell.tone.filter(|_| cell.below.is_none()));
     html! {

@@ -1,6 +1,8 @@
 //! A page's summary as Markdown, for a pull request or a wiki.
 
-use super::page::{Badge, Block, Cell, Column, Page, Rank, Table, Tone, clean, clean_lines};
+use super::page::{
+    Badge, Block, Cell, Column, Page, Rank, Span, Table, Tone, clean, clean_lines, spans,
+};
 
 /// `images` holds the path of each chart's file, section by section, if charts are written.
 pub(super) fn render(page: &Page, images: &[Vec<String>]) -> String {
@@ -85,13 +87,21 @@ fn cell(cell: &Cell) -> String {
 
 /// `text` on one line, in which nothing is markup, a link, a mention or a formula.
 fn escape(text: &str) -> String {
-    let letters: Vec<char> = clean(text).trim().chars().collect();
+    join(spans(clean(text).trim()), "", |span| match span {
+        Span::Words(words) => escape_words(words),
+        Span::Key(key) => format!("`{key}`"),
+    })
+}
+
+fn escape_words(words: &str) -> String {
+    let letters: Vec<char> = words.chars().collect();
     let mut escaped = String::new();
     for (at, &letter) in letters.iter().enumerate() {
         let (before, after) = (&letters[..at], letters.get(at + 1));
         let follows_word = before.last().is_some_and(|own| own.is_alphanumeric());
         let is_markup = match letter {
-            '\\' | '`' | '*' | '[' | ']' | '|' | '#' | '~' | '$' | '@' | '{' => true,
+            '\\' | '`' | '*' | '[' | ']' | '|' | '#' | '~' | '$' | '{' => true,
+            '@' => after.is_some_and(|own| own.is_alphanumeric()),
             '_' => !(follows_word && after.is_some_and(|own| own.is_alphanumeric())),
             '-' | '+' => at == 0 && after.is_none_or(|own| !own.is_ascii_digit()),
             '.' | ')' if after.is_none_or(|&own| own == ' ') => {
@@ -123,7 +133,8 @@ mod tests {
             (r"a\|b", r"a\\\|b"),
             ("<script>&", "&lt;script&gt;&amp;"),
             ("![x](y)", r"!\[x\](y)"),
-            ("_a_ *b* `c`", r"\_a\_ \*b\* \`c\`"),
+            ("_a_ *b* `c*`", r"\_a\_ \*b\* \`c\*\`"),
+            ("raise `run.time_unit`", "raise `run.time_unit`"),
             ("# a\n- b", r"\# a - b"),
             ("1. a", r"1\. a"),
             ("---", r"\---"),

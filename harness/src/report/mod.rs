@@ -128,6 +128,14 @@ fn grouped<K: PartialEq, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Vec<(K, 
     groups
 }
 
+/// Our own words as a title. A symbol such as `p99` or `r` keeps its case.
+fn capital(words: &str) -> String {
+    match words.as_bytes() {
+        [b'a'..=b'z', b'a'..=b'z', ..] => words[..1].to_uppercase() + &words[1..],
+        _ => words.to_owned(),
+    }
+}
+
 /// What an engine is called in keys and tables.
 fn engine_name(engine: Engine) -> &'static str {
     match engine {
@@ -141,8 +149,8 @@ fn engine_name(engine: Engine) -> &'static str {
 
 fn glossary() -> Section {
     let engines = [
-        "What the papers predict: the value for infinitely many workers. A small pool lies above \
-         it, so it is shown but not judged against.",
+        "What the papers predict: the value for infinitely many workers. A small pool can lie far \
+         from it, so it is shown but not judged against.",
         "The value for this number of workers, from a formula or a Markov chain.",
         "A simulation of this number of workers, with no overhead.",
         "Real threads, leaving out the periods in which the host stalled them.",
@@ -160,8 +168,9 @@ fn glossary() -> Section {
         ),
         (
             "verdict",
-            "It agrees if the whole interval of the difference lies within the tolerance, differs \
-             if it lies outside, and is otherwise inconclusive.",
+            "A figure agrees if the whole interval of its difference lies within the tolerance, differs \
+             if it lies outside and the host cannot be the cause, and is otherwise inconclusive. A \
+             scenario agrees if its mean does and no percentile speaks against it.",
         ),
         (
             "± and error bars",

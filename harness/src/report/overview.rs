@@ -154,10 +154,16 @@ pub(super) fn comparison<'a>(rows: impl Iterator<Item = (Row, &'a Outcome)>) -> 
         }),
         tolerance(all()),
     );
+    let caption = match differences.lanes.iter().any(|lane| !lane.marks.is_empty()) {
+        true => {
+            "Lower is better. Bars are 95% intervals. The difference is that of the measured mean \
+                 from a simulation of the very same jobs; the verdict also weighs the percentiles."
+        }
+        false => "Lower is better. Bars are 95% intervals.",
+    };
     Chart::new(
-        format!("The {what}, measured and predicted"),
-        "Lower is better. Bars are 95% intervals. The difference is that of the measured mean \
-         from a simulation of the very same jobs; the verdict also covers the percentiles.",
+        super::capital(&what),
+        caption,
         Drawing::Rows(Rows {
             rows,
             panels: vec![means, differences],
@@ -195,7 +201,7 @@ pub(super) fn difference_panel(
     differences: impl Iterator<Item = (Option<Figure>, Option<Verdict>)>,
     band: Option<(Key, [f64; 2])>,
 ) -> Panel {
-    let key = Key::new("measured", Pen::of(Engine::Measured), Style::Points);
+    let key = Key::new("", Pen::of(Engine::Measured), Style::Points);
     let lane = |(relative, verdict): (Option<Figure>, Option<Verdict>)| Lane {
         marks: Vec::from_iter(relative.map(|at| Mark::point(key.clone(), at))),
         note: verdict.map(|verdict| (Tone::of(verdict).ink(), verdict.to_string())),
@@ -242,7 +248,7 @@ pub(super) fn tabulate(heading: &str, entries: &[Entry], command: &str) -> Vec<B
         Block::Aside(key),
     ];
     for (title, list) in [
-        ("What to distrust", remarks(entries, scenario::doubts)),
+        ("What to distrust", remarks(entries, chief_doubt)),
         ("Missing predictions", remarks(entries, scenario::absences)),
     ] {
         if !list.is_empty() {
@@ -288,6 +294,15 @@ fn row(
     ]
 }
 
+fn chief_doubt(outcome: &Outcome) -> Vec<String> {
+    match &scenario::doubts(outcome)[..] {
+        [first, rest @ ..] if !rest.is_empty() => {
+            vec![format!("{first} (and {} more in its section)", rest.len())]
+        }
+        few => few.to_vec(),
+    }
+}
+
 /// Each remark once, after the entries that it is about.
 fn remarks(entries: &[Entry], of: fn(&Outcome) -> Vec<String>) -> Vec<String> {
     const MOST: usize = 12;
@@ -299,7 +314,7 @@ fn remarks(entries: &[Entry], of: fn(&Outcome) -> Vec<String>) -> Vec<String> {
     let groups = grouped(pairs);
     let line = |(remark, labels): &(String, Vec<&str>)| match labels[..] {
         [first, _, _, _, ..] => format!("{first} and {} more: {remark}", labels.len() - 1),
-        _ => format!("{}: {remark}", labels.join("; ")),
+        _ => format!("{}: {remark}", labels.join(" · ")),
     };
     let mut lines: Vec<_> = groups.iter().take(MOST).map(line).collect();
     if groups.len() > MOST {

@@ -32,7 +32,7 @@ pub(super) fn page(reproduction: &Reproduction) -> Page {
 fn tone(kind: Match) -> Tone {
     match kind {
         Match::Matches => Tone::Good,
-        Match::Misprint => Tone::Doubtful,
+        Match::Misprint | Match::Unstated => Tone::Doubtful,
         Match::Differs => Tone::Bad,
     }
 }
@@ -92,8 +92,7 @@ fn exhibit(exhibit: &Exhibit) -> Vec<Block> {
         Block::Text(exhibit.notes.join(" ")),
     ];
     blocks.extend(exhibit.grids.iter().map(table));
-    let misprints = exhibit.misprints().into_iter();
-    blocks.extend(misprints.map(|misprint| Block::Aside(format!("Known misprint: {misprint}"))));
+    blocks.extend(exhibit.footnotes().into_iter().map(Block::Aside));
     let curves = exhibit.plots.iter().flat_map(|plot| &plot.curves);
     let labels = distinct(curves.map(|curve| &*curve.label));
     let charts = exhibit
@@ -174,9 +173,29 @@ fn chart(exhibit: &Exhibit, plot: &reproduction::Plot, labels: &[&str]) -> Optio
     if places.iter().all(|place| place.fract() == 0.0) {
         x = x.written(Notation::Whole);
     }
-    let drawing = Plot::new(x, axis(&plot.y), plot.curves.iter().map(series).collect());
+    let mut y = axis(&plot.y);
+    let heights = || {
+        plot.curves
+            .iter()
+            .flat_map(|own| &own.points)
+            .map(|(_, y)| y.value)
+    };
+    let (least, most) = (
+        heights().fold(f64::MAX, f64::min),
+        heights().fold(0.0, f64::max),
+    );
+    let has_region = plot.curves.iter().any(|own| own.source == Source::Region);
+    if !y.log && least >= 0.0 && (has_region || least < most / 2.0) {
+        y.ends[0].get_or_insert(0.0);
+    }
+    let title = if plot.title.is_empty() {
+        &exhibit.title
+    } else {
+        &plot.title
+    };
+    let drawing = Plot::new(x, y, plot.curves.iter().map(series).collect());
     Chart::new(
-        format!("{}: {}", exhibit.label, plot.title),
+        format!("{}. {}", exhibit.label, super::capital(title)),
         distinct(plot.curves.iter().map(meaning)).join(" "),
         Drawing::Plot(drawing),
     )

@@ -55,6 +55,7 @@ impl Entry {
             printed: None,
             allowance: 0.0,
             misprint: None,
+            unstated: None,
         }
     }
 
@@ -69,6 +70,11 @@ impl Entry {
 
     pub(super) fn allowing(self, allowance: f64) -> Self {
         Self { allowance, ..self }
+    }
+
+    pub(super) fn depending_on(self, what: &str) -> Self {
+        let unstated = Some(what.to_owned());
+        Self { unstated, ..self }
     }
 
     pub(super) fn misprinted(self, how: &str) -> Self {

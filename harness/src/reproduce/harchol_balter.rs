@@ -184,7 +184,7 @@ fn figure_5(_: &Lab) -> Result<Exhibit> {
     let mut grid = Grid::new("at beneficiary load 1", ["value"]);
     for (load, printed) in [(0.5, "5"), (0.8, "15")] {
         let entry = Entry::solved(farm([1.0, 1.0], load).mean("beneficiary", 1.0)?, printed)
-            .misprinted(
+            .depending_on(
                 "It depends on a third moment of the donor's sizes that the paper does not state.",
             );
         grid.push(format!("beneficiary's mean, donor load {load}"), [entry]);

@@ -111,13 +111,13 @@ mod tests {
     }
 
     #[test]
-    fn cycle_stealing_matches_what_is_printed_or_names_the_misprint() {
+    fn cycle_stealing_matches_what_is_printed_or_says_why_not() {
         let papers = papers(&[PaperName::HarcholBalter], false, &Progress::new()).unwrap();
         let verdicts: Vec<_> = papers[0]
             .entries()
             .filter_map(|entry| entry.judged())
             .collect();
-        assert!(verdicts.contains(&Match::Matches) && verdicts.contains(&Match::Misprint));
+        assert!(verdicts.contains(&Match::Matches) && verdicts.contains(&Match::Unstated));
         assert!(!verdicts.contains(&Match::Differs));
         let plots = papers[0].exhibits.iter().flat_map(|exhibit| &exhibit.plots);
         for curve in plots.flat_map(|plot| &plot.curves) {

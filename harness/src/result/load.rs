@@ -32,7 +32,7 @@ pub(crate) fn load_any(path: &Path) -> Result<Saved> {
     parse(&text).map_err(|error| error.about(path.display()))
 }
 
-fn parse(text: &str) -> Result<Saved> {
+pub(crate) fn parse(text: &str) -> Result<Saved> {
     #[derive(Deserialize)]
     struct Outline {
         format: Option<u64>,

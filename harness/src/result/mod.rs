@@ -15,6 +15,8 @@ use filch_model::{Estimate, Scenario, Summary};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use comparison::*;
+#[cfg(test)]
+pub(crate) use load::parse;
 pub(crate) use load::{Saved, load, load_any, merge};
 pub(crate) use run::*;
 pub(crate) use sweep::*;

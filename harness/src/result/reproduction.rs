@@ -1,5 +1,7 @@
 //! The papers' tables and figures, computed afresh, beside what they print.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Figure, Machine, labelled};
@@ -28,30 +30,47 @@ impl Reproduction {
     /// What it comes to, in a few sentences.
     pub(crate) fn answer(&self) -> String {
         let entries = || self.papers.iter().flat_map(Paper::entries);
-        let [matching, misprinted, differing] = Match::ALL.map(|kind| kind.count(entries()));
+        let counts = Match::ALL.map(|kind| (kind, kind.count(entries())));
+        let clauses = counts
+            .iter()
+            .filter(|(_, count)| *count > 0)
+            .map(|(kind, count)| {
+                let [one, many] = match kind {
+                    Match::Matches => ["matches ours", "match ours"],
+                    Match::Misprint => ["is a known misprint", "are known misprints"],
+                    Match::Unstated => [
+                        "rests on a setting that is not stated",
+                        "rest on settings that are not stated",
+                    ],
+                    Match::Differs => ["differs", "differ"],
+                };
+                format!("{count} {}", if *count == 1 { one } else { many })
+            });
+        let mut clauses: Vec<_> = clauses.collect();
+        let mut sentences = Vec::from_iter(clauses.pop().map(|last| {
+            let all: usize = counts.iter().map(|(_, count)| count).sum();
+            let glue = if clauses.is_empty() { "" } else { " and " };
+            format!(
+                "Of {} in {}, {}{glue}{last}.",
+                words::count(all, "printed value"),
+                words::count(self.papers.len(), "paper"),
+                clauses.join(", "),
+            )
+        }));
         let exhibits = self.papers.iter().flat_map(|paper| &paper.exhibits);
-        let mut answer = format!(
-            "Of {} in {}, {matching} match ours",
-            words::count(matching + misprinted + differing, "printed value"),
-            words::count(self.papers.len(), "paper"),
-        );
-        answer += &match (misprinted, differing) {
-            (0, 0) => String::new(),
-            (_, 0) => format!(" and the other {misprinted} are known misprints"),
-            (0, _) => format!(" and {differing} differ"),
-            _ => format!(", {misprinted} are known misprints and {differing} differ"),
-        };
-        answer += &match exhibits.map(|exhibit| exhibit.plots.len()).sum() {
-            0 => ".".to_owned(),
-            plots => format!(
-                ". The figures are drawn again in {}.",
-                words::count(plots, "chart")
-            ),
-        };
-        if !self.full {
-            answer += " The simulations are shorter than the papers' own, which --full runs.";
+        let plots = exhibits.flat_map(|exhibit| &exhibit.plots);
+        let charts = words::count(plots.clone().count(), "chart");
+        sentences.push(format!("The figures are drawn again in {charts}."));
+        let is_simulated = entries().any(|entry| entry.ours.ci95.is_some())
+            || plots
+                .flat_map(|plot| &plot.curves)
+                .any(|curve| curve.source == Source::Simulated);
+        if is_simulated && !self.full {
+            sentences.push(
+                "The simulations are shorter than the papers' own, which --full runs.".to_owned(),
+            );
         }
-        answer
+        sentences.join(" ")
     }
 }
 
@@ -90,10 +109,14 @@ impl Exhibit {
         rows.flat_map(|row| row.entries.iter().flatten())
     }
 
-    /// What is wrong with its printed values, each text once.
-    pub(crate) fn misprints(&self) -> Vec<&str> {
-        let texts = self.entries().filter_map(|entry| entry.misprint.as_deref());
-        Vec::from_iter(texts.collect::<std::collections::BTreeSet<_>>())
+    /// Why printed values are not ours, each reason once.
+    pub(crate) fn footnotes(&self) -> BTreeSet<String> {
+        let footnote = |entry: &Entry| match (&entry.misprint, &entry.unstated) {
+            (Some(how), _) => Some(format!("Known misprint: {how}")),
+            (None, Some(what)) => Some(format!("Setting not stated: {what}")),
+            (None, None) => None,
+        };
+        self.entries().filter_map(footnote).collect()
     }
 }
 
@@ -125,18 +148,22 @@ pub(crate) struct Entry {
     pub(crate) allowance: f64,
     /// What is known to be wrong with the printed value. Equal texts share one footnote.
     pub(crate) misprint: Option<String>,
+    /// What the printed value depends on that the paper does not state, so that it cannot be judged.
+    pub(crate) unstated: Option<String>,
 }
 
 labelled! {
     enum Match {
         Matches = "matches",
         Misprint = "known misprint",
+        Unstated = "setting not stated",
         Differs = "differs",
     }
 }
 
 impl Match {
-    pub(crate) const ALL: [Self; 3] = [Self::Matches, Self::Misprint, Self::Differs];
+    pub(crate) const ALL: [Self; 4] =
+        [Self::Matches, Self::Misprint, Self::Unstated, Self::Differs];
 
     pub(crate) fn count<'a>(self, entries: impl Iterator<Item = &'a Entry>) -> usize {
         entries.filter(|entry| entry.judged() == Some(self)).count()
@@ -164,7 +191,8 @@ impl Entry {
         let text = self.printed.as_ref()?;
         Some(match self.judged() {
             Some(Match::Misprint) => format!("misprint {text}"),
-            Some(Match::Differs) => format!("differs: {text}"),
+            Some(Match::Unstated) => format!("other setting {text}"),
+            Some(Match::Differs) => format!("differs {text}"),
             _ => format!("paper {text}"),
         })
     }
@@ -174,6 +202,9 @@ impl Entry {
         let text = self.printed.as_deref()?;
         if self.misprint.is_some() {
             return Some(Match::Misprint);
+        }
+        if self.unstated.is_some() {
+            return Some(Match::Unstated);
         }
         let printed: f64 = text.parse().ok()?;
         let rounding = 0.5 * 0.1f64.powi(self.printed_decimals()? as i32);
@@ -238,6 +269,7 @@ mod tests {
                 printed: Some(printed.to_owned()),
                 allowance,
                 misprint: None,
+                unstated: None,
             };
             entry.judged()
         };

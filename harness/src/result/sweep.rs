@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Outcome;
+use super::{Engine, Outcome};
 
 /// Some or all of the points of a grid. A single saved point and a shard are sweeps too.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -40,4 +40,19 @@ pub(crate) struct Point {
     /// Its value on each axis.
     pub(crate) values: Vec<String>,
     pub(crate) result: Outcome,
+    /// Predictions on the way to the next greater value of each numeric axis.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) onward: Vec<Waypoint>,
+}
+
+/// What a solver gives for a point's scenario with the value on one axis changed.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Waypoint {
+    /// The index of that axis.
+    pub(crate) axis: usize,
+    /// The value on it.
+    pub(crate) at: f64,
+    pub(crate) engine: Engine,
+    pub(crate) mean: f64,
+    pub(crate) p99: Option<f64>,
 }

@@ -1,6 +1,7 @@
 //! Working through a grid of scenarios so that no finished point is ever lost.
 
 pub(crate) mod grid;
+mod waypoints;
 
 use std::collections::HashMap;
 
@@ -140,6 +141,7 @@ impl Sweeper {
         let point = Point {
             index,
             values: self.grid[index].0.clone(),
+            onward: waypoints::onward(&self.outline.axes, &self.grid[index].0, &result),
             result,
         };
         let alone = Sweep {

@@ -12,16 +12,12 @@ pub(crate) fn papers(reproduction: &Reproduction) -> String {
             paper.authors, paper.title
         )));
         parts.extend(paper.exhibits.iter().map(exhibit));
-        parts.push(misprints(&paper.misprints));
+        let misprint = |text| bullet(format_args!("Known misprint: {text}"));
+        parts.push(paper.misprints.iter().map(misprint).collect());
     }
     parts.push(paragraph(KEY));
     parts.retain(|part| !part.is_empty());
     parts.join("\n")
-}
-
-fn misprints(texts: &[impl std::fmt::Display]) -> String {
-    let line = |text| bullet(format_args!("Known misprint: {text}"));
-    texts.iter().map(line).collect()
 }
 
 fn exhibit(exhibit: &Exhibit) -> String {
@@ -31,7 +27,7 @@ fn exhibit(exhibit: &Exhibit) -> String {
     };
     let title = paragraph(format_args!("{}. {}{charts}", exhibit.label, exhibit.title));
     let tables: Vec<_> = exhibit.grids.iter().map(table).collect();
-    title + &tables.join("\n") + &misprints(&exhibit.misprints())
+    title + &tables.join("\n") + &String::from_iter(exhibit.footnotes().iter().map(bullet))
 }
 
 /// Each row of ours, over the printed one.
@@ -43,11 +39,10 @@ fn table(grid: &Grid) -> String {
             .chain(figures),
     );
     let printed = |entry: &Entry| {
-        let text = entry.printed.as_ref()?;
         Some(match entry.judged() {
-            Some(Match::Misprint) => Cell::styled(format_args!("misprint {text}"), DOUBTFUL),
-            Some(Match::Differs) => Cell::styled(format_args!("differs {text}"), BAD),
-            _ => text.into(),
+            None | Some(Match::Matches) => entry.printed.as_ref()?.into(),
+            Some(Match::Differs) => Cell::styled(entry.printed_in_words()?, BAD),
+            Some(_) => Cell::styled(entry.printed_in_words()?, DOUBTFUL),
         })
     };
     for row in &grid.rows {

@@ -144,14 +144,14 @@ impl Canvas {
         self.add(ink, element);
     }
 
-    /// An interval with a cap at each end. It is upright or level.
+    /// An upright or level interval with a cap at each end, unless a marker would hide it.
     pub(super) fn whisker(&mut self, ink: Ink, from: Position, to: Position) {
         let [dx, dy] = match from[0] == to[0] {
             true => [3.0, 0.0],
             false => [0.0, 3.5],
         };
         let cap = |[x, y]: Position| [[x - dx, y - dy], [x + dx, y + dy]];
-        if (from[0] - to[0]).hypot(from[1] - to[1]) >= 1.0 {
+        if (from[0] - to[0]).hypot(from[1] - to[1]) >= 7.0 {
             self.stroke(Pen::plain(ink), 1.2, [[from, to], cap(from), cap(to)]);
         }
     }

@@ -7,6 +7,8 @@ use super::text::{self, LINE};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::report) enum Style {
     Line,
+    /// For a noisy series.
+    Thin,
     /// Markers with their intervals.
     Points,
     /// The same on a thin line.
@@ -23,7 +25,7 @@ impl Style {
     pub(super) fn line_width(self) -> Option<f64> {
         match self {
             Self::Line | Self::Area => Some(1.8),
-            Self::Joined => Some(1.0),
+            Self::Thin | Self::Joined => Some(1.0),
             _ => None,
         }
     }
@@ -31,7 +33,7 @@ impl Style {
     pub(super) fn opacity(self) -> Option<f64> {
         match self {
             Self::Bars => Some(0.5),
-            Self::Area | Self::Band => Some(0.16),
+            Self::Area | Self::Band => Some(0.14),
             _ => None,
         }
     }

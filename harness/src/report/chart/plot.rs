@@ -45,6 +45,8 @@ pub(in crate::report) struct Plot {
     pub(in crate::report) y: Axis,
     pub(in crate::report) series: Vec<Series>,
     pub(in crate::report) band: Option<Band>,
+    /// The height inside the axes, as a share of the chart's width.
+    pub(in crate::report) aspect: f64,
 }
 
 impl Plot {
@@ -61,6 +63,7 @@ impl Plot {
             y,
             series,
             band: None,
+            aspect: 0.52,
         }
     }
 
@@ -88,7 +91,7 @@ impl Plot {
     /// Draws the plot from `top` down, and returns where it ends. The key is below the axes, so
     /// that plots side by side line up.
     pub(super) fn draw(&self, canvas: &mut Canvas, mut top: f64, width: f64) -> f64 {
-        let height = (0.52 * width).min(320.0);
+        let height = (self.aspect * width).min(320.0);
         let (x, y) = self.scales();
         let own = Upright::new(&y, y.axis.title(), height);
         let clock =
@@ -142,7 +145,15 @@ impl Upright {
     fn new(scale: &Scale, title: String, height: f64) -> Self {
         let ticks = scale.ticks(height, |_, _| 24.0).into_iter();
         let (shares, labels) = ticks.map(|tick| (tick.share, tick.label)).unzip();
-        let title = text::wrap(&title, height + 14.0, 2);
+        let room = height + 14.0;
+        let title = match title.rsplit_once(" (") {
+            Some((what, unit)) if text::width(&title) > room && text::width(what) <= room => {
+                [what, &format!("({unit}")]
+                    .map(|line| text::wrap(line, room, 1))
+                    .concat()
+            }
+            _ => text::wrap(&title, room, 2),
+        };
         Self {
             title,
             shares,
@@ -249,7 +260,13 @@ impl Frame {
             canvas.stroke(key.pen, width, inside(&shares).into_iter().map(pixels));
         }
         if key.style.has_markers() {
-            let radius = if points.len() > 16 { 2.3 } else { 3.6 };
+            let radius = match (points.len(), key.style) {
+                (17.., _) => 2.3,
+                (_, Style::Joined) => 3.0,
+                // A ring stays visible around a dot.
+                _ if !key.pen.filled => 4.6,
+                _ => 3.6,
+            };
             let is_shown = |(x, y): &&(f64, Figure)| self.x.shows(*x) && self.y.shows(y.value);
             for &(x, y) in points.iter().filter(is_shown) {
                 if let Some([low, high]) = y.ci95 {

@@ -202,25 +202,20 @@ impl<'a> Column<'a> {
         }
         for Mark { key, at, from } in &lane.marks {
             let pen = key.pen;
-            match *from {
-                _ if !self.panel.axis.takes(at.value) => continue,
-                Some(from) => {
-                    canvas.block(pen.ink, 0.5, [x(from), y - 5.0], [x(at.value), y + 5.0]);
-                    canvas.stroke(
-                        Pen::plain(pen.ink),
-                        2.0,
-                        [[[x(at.value), y - 6.0], [x(at.value), y + 6.0]]],
-                    );
-                }
-                None if self.scale.shows(at.value) => {
-                    canvas.marker(pen, [x(at.value), y], if pen.filled { 3.8 } else { 4.6 });
-                }
-                // An arrowhead at the edge, for a value beyond it.
-                None => {
-                    let tip = x(at.value);
-                    let back = tip + if tip > left { -7.0 } else { 7.0 };
-                    canvas.fill(pen.ink, 1.0, &[[tip, y], [back, y - 4.5], [back, y + 4.5]]);
-                }
+            if !self.panel.axis.takes(at.value) {
+                continue;
+            }
+            let tip = x(at.value);
+            if let Some(from) = *from {
+                canvas.block(pen.ink, 0.5, [x(from), y - 5.0], [tip, y + 5.0]);
+            }
+            if !self.scale.shows(at.value) {
+                let back = tip + if tip > left { -8.0 } else { 8.0 };
+                canvas.fill(pen.ink, 1.0, &[[tip, y], [back, y - 5.0], [back, y + 5.0]]);
+            } else if from.is_some() {
+                canvas.stroke(Pen::plain(pen.ink), 2.0, [[[tip, y - 5.0], [tip, y + 5.0]]]);
+            } else {
+                canvas.marker(pen, [tip, y], if pen.filled { 3.8 } else { 4.8 });
             }
             if let Some([low, high]) = at.ci95 {
                 canvas.whisker(pen.ink, [x(low), y], [x(high), y]);

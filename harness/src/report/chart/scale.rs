@@ -144,7 +144,7 @@ impl Scale {
     /// Where `value` lies: 0 at the low end and 1 at the high end.
     pub(super) fn share(&self, value: f64) -> f64 {
         match self.axis.log {
-            true => (value.max(1e-100) / self.low).ln() / (self.high / self.low).ln(),
+            true => (value.clamp(1e-100, 1e100) / self.low).ln() / (self.high / self.low).ln(),
             false => (value.clamp(-1e100, 1e100) - self.low) / (self.high - self.low),
         }
     }

@@ -13,14 +13,18 @@ use crate::words;
 
 pub(super) fn all(outcome: &Outcome) -> Vec<Chart> {
     let gap = steps(outcome).or_else(|| means(outcome));
-    let charts = [
+    let mut charts = vec![
         tail(outcome),
         gap,
         differences(outcome),
         queue_lengths(outcome),
-        trajectory(outcome),
     ];
-    charts.into_iter().flatten().collect()
+    let mut threads = outcome
+        .run
+        .iter()
+        .flat_map(|run| super::threads::charts(outcome, run));
+    charts.extend([threads.next(), trajectory(outcome)]);
+    charts.into_iter().flatten().chain(threads).collect()
 }
 
 /// One series for each engine, with the measurement on top.
@@ -123,9 +127,9 @@ impl<'a> Ladder<'a> {
         );
     }
 
-    fn chart(self, title: &str, caption: &str, low: Option<f64>) -> Option<Chart> {
+    fn chart(self, title: &str, caption: &str, [low, high]: [Option<f64>; 2]) -> Option<Chart> {
         let what = format!("mean {}", self.outcome.metric());
-        let axis = Axis::time(what, Some(clock(self.outcome))).between(low, None);
+        let axis = Axis::time(what, Some(clock(self.outcome))).between(low, high);
         let panels = vec![Panel {
             axis,
             band: None,
@@ -153,7 +157,7 @@ fn means(outcome: &Outcome) -> Option<Chart> {
     ladder.chart(
         "The mean, by each method",
         "Bars and ± are 95% intervals.",
-        Some(0.0),
+        [Some(0.0), None],
     )
 }
 
@@ -170,7 +174,17 @@ fn steps(outcome: &Outcome) -> Option<Chart> {
         .min(6);
     let mut ladder = Ladder::new(outcome);
     ladder.level(origin, Figure::new(total, None));
+    let (mut least, mut most) = (total, total);
     for step in &comparison.steps {
+        if step.kind == StepKind::Stalls {
+            ladder.level(Engine::Measured, Figure::new(total, None));
+        } else {
+            let (end, margin) = (
+                total + step.change.value,
+                step.change.margin().unwrap_or(0.0),
+            );
+            (least, most) = (least.min(end - margin), most.max(end + margin));
+        }
         let leads_to = match step.kind {
             StepKind::FiniteWorkers => comparison.reference,
             StepKind::Luck | StepKind::Service => Engine::Simulated,
@@ -199,11 +213,20 @@ fn steps(outcome: &Outcome) -> Option<Chart> {
         total += step.change.value;
     }
     ladder.level(Engine::MeasuredRaw, Figure::new(total, None));
-    ladder.chart(
-        "Where the gap comes from",
-        "The steps add up from theory to the raw measurement. Whiskers and ± are each step's 95% interval.",
-        None,
-    )
+    let mut caption = "The steps add up from theory to the raw measurement. Whiskers and ± are each step's 95% interval.".to_owned();
+    // The host's stalls can be many times all other steps, and would squash them.
+    let edge = most + (most - least).max(0.02 * most);
+    let reach = comparison
+        .steps
+        .last()
+        .and_then(|step| step.change.margin())
+        .unwrap_or(0.0);
+    let is_cut = total + reach > edge;
+    if is_cut && total > edge {
+        caption += " The stalls lead off the chart.";
+    }
+    let ends = [least.min(total) - 0.08 * (edge - least), edge].map(|end| is_cut.then_some(end));
+    ladder.chart("Where the gap comes from", &caption, ends)
 }
 
 fn differences(outcome: &Outcome) -> Option<Chart> {
@@ -269,7 +292,7 @@ fn queue_lengths(outcome: &Outcome) -> Option<Chart> {
         .between(Some(0.0), None);
     Chart::new(
         "Queue lengths",
-        "How much of the time a worker holds each number of tasks, up to 99% of the time.",
+        "The longest queues, 1% of the time together, are left out.",
         Drawing::Plot(Plot::new(
             x,
             y,
@@ -278,22 +301,28 @@ fn queue_lengths(outcome: &Outcome) -> Option<Chart> {
     )
 }
 
+/// `None` for a few measured workers that start empty, whose mean load is nothing but noise.
 fn trajectory(outcome: &Outcome) -> Option<Chart> {
+    let initial = outcome.scenario.jobs().initial;
+    if initial == 0 && outcome.run.is_some() && outcome.scenario.workers() < 16 {
+        return None;
+    }
     let loads = |estimate: &Estimate| {
         Vec::from_iter(estimate.trajectory.iter().map(|at| [at.time, at.load]))
     };
+    let style = |engine| match engine {
+        Engine::Measured => Style::Thin,
+        _ => Style::Line,
+    };
     let x = Axis::time("time since the start", Some(clock(outcome))).between(Some(0.0), None);
     let y = Axis::new("mean tasks at a worker").between(Some(0.0), None);
-    Chart::new(
-        "The way from the start",
-        format!(
-            "Each worker starts with {}.",
-            words::count(outcome.scenario.jobs().initial, "job")
-        ),
-        Drawing::Plot(Plot::new(
-            x,
-            y,
-            by_engine(outcome, &UNMASKED, |_| Style::Line, loads),
-        )),
-    )
+    let mut caption = format!("Each worker starts with {}.", words::count(initial, "job"));
+    if let Some(run) = &outcome.run {
+        caption += &format!(
+            " The measured path comes from {}.",
+            words::count(run.rounds, "round")
+        );
+    }
+    let plot = Plot::new(x, y, by_engine(outcome, &UNMASKED, style, loads));
+    Chart::new("The way from the start", caption, Drawing::Plot(plot))
 }

@@ -23,27 +23,27 @@ pub(super) fn alone(outcome: &Outcome) -> Vec<Section> {
 }
 
 pub(super) fn section(outcome: &Outcome, id: String, title: &str, rank: Rank) -> Section {
-    let setting = format!(
-        "{}; policy {}",
-        workload_words(outcome),
-        words::policy(&outcome.scenario)
-    );
+    let setting = shared_words([outcome].into_iter());
     let mut blocks = vec![
         Block::Text(format!("{setting}.")),
         Block::List(doubts(outcome)),
     ];
-    let mut pictures = charts::all(outcome);
-    pictures.extend(
-        outcome
-            .run
-            .iter()
-            .flat_map(|run| threads::charts(outcome, run)),
-    );
-    blocks.push(Block::Charts(pictures));
-    blocks.extend(tables::figures(outcome));
+    blocks.push(Block::Charts(charts::all(outcome)));
+    let (main, further) = tables::figures(outcome);
+    blocks.extend(main);
     blocks.push(Block::List([absences(outcome), caveats(outcome)].concat()));
-    if let Some(run) = &outcome.run {
-        blocks.extend(tables::checks(run));
+    let further = ("Further figures".to_owned(), further);
+    for (title, inner) in [further]
+        .into_iter()
+        .chain(outcome.run.as_ref().map(tables::checks))
+    {
+        // Among many scenarios, each must stay short.
+        if rank == Rank::Detail {
+            blocks.push(Block::Fold(title, inner));
+        } else if !inner.iter().all(Block::is_empty) {
+            blocks.push(Block::Heading(title));
+            blocks.extend(inner);
+        }
     }
     blocks.extend([
         Block::Heading("To repeat it".to_owned()),
@@ -100,10 +100,29 @@ pub(super) fn time_cell(outcome: &Outcome, time: Figure) -> Cell {
 
 /// The system and its jobs, without the policy.
 pub(super) fn workload_words(outcome: &Outcome) -> String {
+    workload_clauses(outcome).join(", ")
+}
+
+/// What all the outcomes have in common, policy included.
+pub(super) fn shared_words<'a>(outcomes: impl Iterator<Item = &'a Outcome>) -> String {
+    let clauses = |outcome| {
+        let mut clauses = workload_clauses(outcome);
+        clauses.extend(outcome.run.as_ref().map(|run| format!("{} mode", run.mode)));
+        clauses.push(format!("policy {}", words::policy(&outcome.scenario)));
+        clauses
+    };
+    let shared = outcomes.map(clauses).reduce(|mut shared, own| {
+        shared.retain(|clause| own.contains(clause));
+        shared
+    });
+    shared.unwrap_or_default().join(", ")
+}
+
+fn workload_clauses(outcome: &Outcome) -> Vec<String> {
     let scenario = &outcome.scenario;
     let jobs = scenario.jobs();
     let short = |value: f64| (value * 100.0).round() / 100.0;
-    let mut clauses = vec![words::system(scenario)];
+    let mut clauses = Vec::from_iter(words::system(scenario).split(" at ").map(str::to_owned));
     match short(jobs.service.scv()) {
         _ if scenario.has_groups() => clauses.push(words::count(scenario.groups().len(), "group")),
         0.0 => clauses.push("constant sizes".to_owned()),
@@ -118,7 +137,7 @@ pub(super) fn workload_words(outcome: &Outcome) -> String {
     }
     clauses.extend(scenario.capacity().map(|most| format!("capacity {most}")));
     clauses.push(format!("1 unit = {}", words::seconds(clock(outcome))));
-    clauses.join(", ")
+    clauses
 }
 
 /// Why the verdict is not `agrees`, and any other reason for distrust.
@@ -127,18 +146,17 @@ pub(super) fn doubts(outcome: &Outcome) -> Vec<String> {
         Some(advice) => format!("{text}; {advice}"),
         None => text.to_owned(),
     };
-    let cause = (outcome.comparison.iter())
-        .filter_map(|own| Some(advised(own.cause.as_ref()?, &own.advice)));
-    let failures = outcome
-        .run
-        .iter()
-        .flat_map(Run::failed_checks)
-        .map(|check| {
-            advised(
-                &format!("self-check failed, {}: {}", check.kind, check.detail),
-                &check.advice,
-            )
-        });
+    let failed = || outcome.run.iter().flat_map(Run::failed_checks);
+    let cause = outcome.comparison.iter().filter_map(|own| {
+        let is_new = |cause: &&String| failed().all(|check| check.detail != **cause);
+        Some(advised(own.cause.as_ref().filter(is_new)?, &own.advice))
+    });
+    let failures = failed().map(|check| {
+        advised(
+            &format!("self-check failed, {}: {}", check.kind, check.detail),
+            &check.advice,
+        )
+    });
     let warnings = by_engine(outcome, |estimate| &estimate.warnings);
     cause.chain(failures).chain(warnings).collect()
 }

@@ -9,27 +9,22 @@ use crate::report::page::{Badge, Block, Cell, Column, Table, Tone};
 use crate::result::{Check, Engine, Figure, Metric, Outcome, Run};
 use crate::words;
 
-pub(super) fn figures(outcome: &Outcome) -> Vec<Block> {
-    let mut tables = vec![
-        times(outcome, Metric::Response),
-        rates(outcome),
-        groups(outcome),
-        differences(outcome),
+/// The tables of the times, and those of all else.
+pub(super) fn figures(outcome: &Outcome) -> (Vec<Block>, Vec<Block>) {
+    const KEY: &str = "Times are in model units, over their wall-clock time; rates are per worker and model unit. ± is a 95% interval.";
+    let block = |table: Table| Block::Table(table.without_empty_columns());
+    let mut main = vec![
+        Block::Heading("Figures".to_owned()),
+        Block::Aside(KEY.to_owned()),
     ];
     if outcome.metric() == Metric::DrainTime {
-        tables.insert(0, times(outcome, Metric::DrainTime));
+        main.push(block(times(outcome, Metric::DrainTime)));
     }
-    let mut blocks = vec![Block::Heading("Figures".to_owned())];
-    blocks.extend(
-        tables
-            .into_iter()
-            .map(|table| Block::Table(table.without_empty_columns())),
-    );
-    blocks.push(Block::Aside(
-        "Times are in model units, over their wall-clock time; rates are per worker and model unit. ± is a 95% interval."
-            .to_owned(),
-    ));
-    blocks
+    main.extend([times(outcome, Metric::Response), groups(outcome)].map(block));
+    (
+        main,
+        [differences(outcome), rates(outcome)].map(block).into(),
+    )
 }
 
 fn estimates(outcome: &Outcome) -> impl Iterator<Item = (Engine, &Estimate)> {
@@ -91,7 +86,7 @@ fn rates(outcome: &Outcome) -> Table {
         "steal rate",
         "time to equilibrium",
     ];
-    table("other figures", headings, rows)
+    table("waits and rates", headings, rows)
 }
 
 fn groups(outcome: &Outcome) -> Table {
@@ -144,7 +139,7 @@ fn differences(outcome: &Outcome) -> Table {
     )
 }
 
-pub(super) fn checks(run: &Run) -> [Block; 2] {
+pub(super) fn checks(run: &Run) -> (String, Vec<Block>) {
     let row = |check: &Check| {
         let badge = match check.passed {
             true => Badge(Tone::Good, "passed".to_owned()),
@@ -157,11 +152,12 @@ pub(super) fn checks(run: &Run) -> [Block; 2] {
         ]
     };
     let (all, failed) = (run.checks.len(), run.failed_checks().count());
-    [
-        Block::Heading(format!("Self-checks: {} of {all} passed", all - failed)),
-        Block::Table(Table {
-            columns: ["check", "result", "finding"].map(Column::words).into(),
-            rows: run.checks.iter().map(row).collect(),
-        }),
-    ]
+    let table = Table {
+        columns: ["check", "result", "finding"].map(Column::words).into(),
+        rows: run.checks.iter().map(row).collect(),
+    };
+    (
+        format!("Self-checks: {} of {all} passed", all - failed),
+        vec![Block::Table(table)],
+    )
 }

@@ -22,29 +22,40 @@ fn timeline(outcome: &Outcome, run: &Run) -> Option<Chart> {
         run.timeline.first()?.from_seconds,
         run.timeline.last()?.to_seconds,
     ];
-    let series = |label: &str, pen, of: fn(&Slice) -> Option<f64>| {
+    // A line is broken where slices have no value.
+    let series = |label: &str, pen, style, of: fn(&Slice) -> Option<f64>| {
         let point =
             |slice: &Slice| Some([slice.from_seconds.midpoint(slice.to_seconds), of(slice)?]);
-        Series::exact(
-            Key::new(label, pen, Style::Line),
-            run.timeline.iter().filter_map(point),
-        )
+        let stretches = run.timeline.split(|slice| of(slice).is_none());
+        let line = |slices: &[Slice]| {
+            let dot = slices.first().filter(|_| slices.len() == 1);
+            Series::exact(
+                Key::new(label, pen, style),
+                slices.iter().chain(dot).filter_map(point),
+            )
+        };
+        Vec::from_iter(stretches.map(line))
     };
     let raw = Pen::of(Engine::MeasuredRaw);
-    let mut all = vec![
+    let mut all = [
         series(
             "p99, raw",
             Pen {
                 dash: Pen::DOTTED,
                 ..raw
             },
+            Style::Line,
             |slice| slice.p99,
         ),
-        series("mean, raw", raw, |slice| slice.mean),
-        series("mean outside stalls", Pen::of(Engine::Measured), |slice| {
-            slice.kept_mean
-        }),
-    ];
+        series("mean, raw", raw, Style::Thin, |slice| slice.mean),
+        series(
+            "mean outside stalls",
+            Pen::of(Engine::Measured),
+            Style::Line,
+            |slice| slice.kept_mean,
+        ),
+    ]
+    .concat();
     all.extend(outcome.yardstick().map(|(engine, estimate)| {
         level(
             format!("mean, {}", engine_name(engine)),
@@ -92,7 +103,10 @@ fn by_worker(run: &Run, y: Axis, series: Vec<Series>) -> Drawing {
     let x = Axis::new("worker")
         .written(Notation::Whole)
         .between(Some(-0.6), Some(run.workers.len() as f64 - 0.4));
-    Drawing::Plot(Plot::new(x, y.between(Some(0.0), None), series))
+    Drawing::Plot(Plot {
+        aspect: 0.3,
+        ..Plot::new(x, y, series)
+    })
 }
 
 fn each_worker(
@@ -120,7 +134,8 @@ fn utilisation(outcome: &Outcome, run: &Run) -> Option<Chart> {
             estimate.utilisation?,
         ))
     }));
-    let mut caption = "The share of the time that each worker served tasks.".to_owned();
+    let mut caption =
+        "The share of the time that each worker served tasks, host stalls included.".to_owned();
     let groups = outcome.scenario.groups();
     if outcome.scenario.has_groups() && groups.len() <= 8 {
         let place = |group: &filch_model::scenario::Group| {
@@ -131,7 +146,9 @@ fn utilisation(outcome: &Outcome, run: &Run) -> Option<Chart> {
             Vec::from_iter(groups.iter().map(place)).join(", ")
         );
     }
-    let y = Axis::new("utilisation").written(Notation::Percent);
+    let y = Axis::new("utilisation")
+        .written(Notation::Percent)
+        .between(Some(0.0), Some(1.0));
     Chart::new(
         "Utilisation of each worker",
         caption,
@@ -153,7 +170,9 @@ fn steals(run: &Run) -> Option<Chart> {
         ),
         by_worker(
             run,
-            Axis::new("steals in the run").written(Notation::Whole),
+            Axis::new("steals in the run")
+                .written(Notation::Whole)
+                .between(Some(0.0), None),
             vec![series],
         ),
     )

@@ -1,14 +1,16 @@
 //! A sweep: predicted curves with the measured points on them.
 
-use filch_model::estimate::Percentile;
+mod curve;
+
 use filch_model::scenario::parse_duration;
 
 use super::chart::{Axis, Band, Chart, Drawing, Key, Notation, Pen, Plot, Row, Series, Style};
-use super::overview::{self, common_clock, measured_mean, metric_words};
+use super::overview::{self, common_clock, metric_words};
 use super::page::{Block, Rank, Section};
-use super::scenario::{self, mean_of};
-use super::{engine_name, grouped};
-use crate::result::{Engine, Figure, Outcome, Point, Statistic, Sweep};
+use super::scenario;
+use super::{capital, engine_name, grouped};
+use crate::result::{Engine, Outcome, Point, Sweep};
+use curve::{Curve, Ordinate};
 
 /// The most curves that get charts of their own, for each key that they run along.
 const MOST_CURVES: usize = 24;
@@ -16,10 +18,11 @@ const MOST_CURVES: usize = 24;
 pub(super) fn sections(sweep: &Sweep) -> Vec<Section> {
     let labelled = (sweep.points.iter()).map(|point| (setting(sweep, point, None), &point.result));
     let entries = overview::entries(labelled);
+    let shared = scenario::shared_words(entries.iter().map(|entry| entry.outcome));
     let section = |id: &str, title: String, blocks| Section {
         id: id.to_owned(),
         title,
-        subject: sweep.name.clone(),
+        subject: format!("{}: {shared}", sweep.name),
         blocks,
         ..Section::default()
     };
@@ -45,6 +48,11 @@ pub(super) fn sections(sweep: &Sweep) -> Vec<Section> {
     }
     blocks.extend(overview::tabulate("point", &entries, &sweep.command));
     sections.push(section("overview", "All points".to_owned(), blocks));
+    if !shared.is_empty() {
+        sections[0]
+            .blocks
+            .insert(0, Block::Text(format!("At every point: {shared}.")));
+    }
     sections.extend(overview::details(&entries, Rank::Folded));
     sections
 }
@@ -113,92 +121,58 @@ fn abscissas(sweep: &Sweep) -> Vec<Abscissa> {
         .collect()
 }
 
-/// The points that differ only along the abscissa, in its order.
-struct Curve<'a> {
-    label: String,
-    points: Vec<(f64, &'a Outcome)>,
-}
+const SOLVERS: [Engine; 2] = [Engine::Finite, Engine::Limit];
 
-impl Curve<'_> {
-    fn series(&self, key: Key, of: impl Fn(&Outcome) -> Option<Figure>) -> Series {
-        let points = self.points.iter();
-        Series::new(
-            key,
-            points.filter_map(|&(x, outcome)| Some((x, of(outcome)?))),
-        )
+/// What the marks of a chart of these curves are.
+fn caption(curves: &[Curve], lines: &str) -> String {
+    let mut outcomes = curves.iter().flat_map(Curve::outcomes);
+    match outcomes.any(|own| own.measured.is_some()) {
+        true => format!(
+            "{lines} Solid points are measured, with the luck of the sample taken out; bars are 95% intervals."
+        ),
+        false => format!("{lines} Nothing was measured."),
     }
 }
-
-#[derive(Clone, Copy)]
-enum Ordinate {
-    Mean,
-    P99,
-}
-
-impl Ordinate {
-    fn name(self) -> &'static str {
-        match self {
-            Self::Mean => "mean",
-            Self::P99 => "p99",
-        }
-    }
-
-    fn of(self, outcome: &Outcome, engine: Engine) -> Option<Figure> {
-        match (self, engine) {
-            (Self::Mean, Engine::Measured) => measured_mean(outcome).map(|(_, mean)| mean),
-            (Self::Mean, _) => mean_of(outcome, engine),
-            (Self::P99, _) => {
-                let judged = scenario::difference(outcome, Statistic::P99)
-                    .filter(|_| engine == Engine::Measured);
-                let own =
-                    || scenario::percentile(scenario::summary(outcome, engine)?, Percentile::P99);
-                judged.map(|own| own.adjusted()).or_else(own)
-            }
-        }
-    }
-
-    /// The value for the outcome's number of workers, or else the limit.
-    fn predicted(self, outcome: &Outcome) -> Option<Figure> {
-        let yardstick = outcome.yardstick().map(|(engine, _)| engine);
-        let mut engines = yardstick
-            .into_iter()
-            .chain([Engine::Simulated, Engine::Limit]);
-        engines.find_map(|engine| self.of(outcome, engine))
-    }
-}
-
-const POINTS: &str =
-    "Points are measured, with the luck of the sample taken out; bars are 95% intervals.";
 
 impl Abscissa {
     fn blocks(&self, sweep: &Sweep) -> Vec<Block> {
         let pairs = sweep.points.iter().filter_map(|point| {
             let x = quantity(&point.values[self.index])?;
-            Some((setting(sweep, point, Some(self.index)), (x, &point.result)))
+            Some((setting(sweep, point, Some(self.index)), (x, point)))
         });
         let curve = |(label, mut points): (String, Vec<(f64, _)>)| {
             points.sort_by(|a, b| a.0.total_cmp(&b.0));
-            Curve { label, points }
+            Curve {
+                label,
+                axis: self.index,
+                points,
+            }
         };
         let curves: Vec<_> = grouped(pairs).into_iter().map(curve).collect();
         let shown = &curves[..curves.len().min(MOST_CURVES)];
         let ordinates = [Ordinate::Mean, Ordinate::P99];
-        let mut charts = Vec::new();
+        let (mut charts, mut singly) = (Vec::new(), Vec::new());
         if let [only] = shown {
             charts.extend(ordinates.map(|y| self.against_theory(only, y)));
-            charts.push(self.differences(shown));
+            charts.extend(ordinates.map(|y| self.differences(shown, y)));
         } else {
             for together in shown.chunks(Pen::COLOURS) {
                 charts.extend(ordinates.map(|y| self.side_by_side(together, y)));
-                charts.push(self.differences(together));
+                charts.extend(ordinates.map(|y| self.differences(together, y)));
             }
-            charts.extend(
+            singly.extend(
                 shown
                     .iter()
-                    .map(|own| self.against_theory(own, Ordinate::Mean)),
+                    .filter_map(|own| self.against_theory(own, Ordinate::Mean)),
             );
         }
         let mut blocks = vec![Block::Charts(charts.into_iter().flatten().collect())];
+        if !singly.is_empty() {
+            blocks.extend([
+                Block::Heading("Each curve, by every method".to_owned()),
+                Block::Charts(singly),
+            ]);
+        }
         if shown.len() < curves.len() {
             let all = curves.len();
             blocks.push(Block::Aside(format!(
@@ -216,13 +190,8 @@ impl Abscissa {
         caption: String,
         series: Vec<Series>,
     ) -> Option<Chart> {
-        let outcomes = || {
-            curves
-                .iter()
-                .flat_map(|own| &own.points)
-                .map(|&(_, outcome)| outcome)
-        };
-        let what = format!("{} {}", y.name(), metric_words(outcomes()));
+        let outcomes = || curves.iter().flat_map(Curve::outcomes);
+        let what = format!("{} {}", y.statistic(), metric_words(outcomes()));
         let values = series
             .iter()
             .flat_map(|own| &own.points)
@@ -231,8 +200,8 @@ impl Abscissa {
         let low = (!axis.log).then_some(0.0);
         let plot = Plot::new(self.axis.clone(), axis.between(low, None), series);
         let title = match aspect {
-            "" => format!("The {what}"),
-            _ => format!("The {what}: {aspect}"),
+            "" => capital(&what),
+            _ => format!("{}: {aspect}", capital(&what)),
         };
         Chart::new(title, caption, Drawing::Plot(plot))
     }
@@ -245,22 +214,29 @@ impl Abscissa {
             Engine::Simulated,
             Engine::Measured,
         ];
-        let series = engines.map(|engine| {
-            let style = if engine == Engine::Measured {
-                Style::Points
-            } else {
-                Style::Line
+        let is_solved = curve
+            .outcomes()
+            .all(|own| y.of(own, Engine::Finite).is_some());
+        let series = engines.into_iter().flat_map(|engine| {
+            let key = |style| Key::new(engine_name(engine), Pen::of(engine), style);
+            let of = |outcome: &Outcome| y.of(outcome, engine);
+            let line = match engine {
+                Engine::Limit => Some(&[Engine::Limit][..]),
+                Engine::Finite => Some(&SOLVERS[..]),
+                Engine::Simulated if !is_solved => Some(&SOLVERS[..]),
+                _ => None,
             };
-            let key = Key::new(engine_name(engine), Pen::of(engine), style);
-            curve.series(key, |outcome| y.of(outcome, engine))
+            let line = line.map(|guides| curve.line(key(Style::Line), y, guides, of));
+            let points = (!SOLVERS.contains(&engine)).then(|| curve.series(key(Style::Points), of));
+            line.into_iter().chain(points)
         });
-        let caption = format!("Lines join the predictions at the swept values. {POINTS}");
+        let curves = std::slice::from_ref(curve);
         self.chart(
-            std::slice::from_ref(curve),
+            curves,
             y,
             &curve.label,
-            caption,
-            series.into(),
+            caption(curves, "Lines are predicted."),
+            series.collect(),
         )
     }
 
@@ -268,36 +244,35 @@ impl Abscissa {
         let series = curves.iter().enumerate().flat_map(|(index, curve)| {
             let key = |style| Key::new(&curve.label, Pen::nth(index), style);
             [
-                curve.series(key(Style::Line), |outcome| y.predicted(outcome)),
+                curve.line(key(Style::Line), y, &SOLVERS, |outcome| {
+                    y.predicted(outcome)
+                }),
                 curve.series(key(Style::Points), |outcome| {
                     y.of(outcome, Engine::Measured)
                 }),
             ]
         });
-        let caption = format!("Lines join the predictions for this number of workers. {POINTS}");
+        let caption = caption(curves, "Lines are predicted for this number of workers.");
         self.chart(curves, y, "", caption, series.collect())
     }
 
-    fn differences(&self, curves: &[Curve]) -> Option<Chart> {
+    fn differences(&self, curves: &[Curve], y: Ordinate) -> Option<Chart> {
         let series = curves.iter().enumerate().map(|(index, curve)| {
             let key = match curve.label.as_str() {
                 "" => Key::new("measured", Pen::of(Engine::Measured), Style::Joined),
                 label => Key::new(label, Pen::nth(index), Style::Joined),
             };
             curve.series(key, |outcome| {
-                Some(scenario::difference(outcome, Statistic::Mean)?.relative)
+                Some(scenario::difference(outcome, y.statistic())?.relative)
             })
         });
-        let y = Axis::new("difference of the mean").written(Notation::Percent);
-        let mut plot = Plot::new(self.axis.clone(), y, series.collect());
-        let outcomes = curves
-            .iter()
-            .flat_map(|own| &own.points)
-            .map(|&(_, outcome)| outcome);
+        let axis = Axis::new("difference from theory").written(Notation::Percent);
+        let mut plot = Plot::new(self.axis.clone(), axis, series.collect());
+        let outcomes = curves.iter().flat_map(Curve::outcomes);
         plot.band = overview::tolerance(outcomes).map(|(key, ends)| Band::Level(key, ends));
         Chart::new(
-            "Difference from theory",
-            "The measured mean against a simulation of the very same jobs. Bars are 95% intervals.",
+            format!("Difference of the {}", y.statistic()),
+            "Measured against a simulation of the very same jobs. Bars are 95% intervals.",
             Drawing::Plot(plot),
         )
     }
