@@ -25,12 +25,12 @@ Examples:
 
 /// The mean job lengths to try, in microseconds, and the seconds for each.
 const LADDER: [(u64, f64); 6] = [
-    (200, 3.0),
-    (50, 1.5),
+    (500, 2.0),
+    (200, 1.5),
+    (50, 1.0),
     (20, 1.0),
     (10, 0.5),
     (5, 0.5),
-    (2, 0.5),
 ];
 const TOLERANCE: f64 = 0.05;
 
@@ -131,7 +131,7 @@ impl Diagnosis {
             );
         }
         let method = terminal::paragraph(format_args!(
-            "Each row runs spinning workers at load 0.7 with pull_rate = 1, against a simulation of the same jobs. \
+            "Each row runs spinning workers at load 0.7 under the greedy policy, against a simulation of the same jobs. \
              ± is a 95% interval, and the tolerance is {}.",
             words::percent(TOLERANCE)
         ));
@@ -197,7 +197,7 @@ impl Diagnosis {
 /// Validates jobs of one length.
 fn climb((micros, seconds): (u64, f64), progress: &Progress) -> Result<Rung> {
     let text = format!(
-        "workers = {}\nload = 0.7\npolicy = {{ kind = 'probe', pull_rate = 1 }}\n\
+        "workers = {}\nload = 0.7\n\
          run = {{ time_unit = '{micros}us', duration = '{seconds}s' }}",
         host::cores().min(2)
     );

@@ -339,7 +339,7 @@ impl Checker<'_> {
             ),
             (
                 self.setup.shares_jobs(),
-                "a dispatcher thread sends every job to the pool as a whole, while theory has a queue at each worker",
+                "a dispatcher thread sends every job to the pool as a whole, while theory has a queue at each worker; only the means are compared",
             ),
             (
                 settings.runtime != Runtime::Filch,

@@ -158,9 +158,16 @@ impl<'a> Figures<'a> {
             Statistic::P90,
             Statistic::P99,
         ];
+        // One shared queue serves jobs in another order than the model, which moves the percentiles.
+        let compared = if self.setup.shares_jobs() {
+            1
+        } else {
+            pairs.len()
+        };
         Some(Pairing {
             pairs: pairs
                 .into_iter()
+                .take(compared)
                 .filter_map(|statistic| self.pair(kept, statistic))
                 .collect(),
             paired: kept.figure(|batch| batch.paired.mean())?,

@@ -117,12 +117,17 @@ impl Session {
         if let Some(time) = trace.cut_at {
             plan.cut(time);
         }
-        Round::add_to(&mut self.tally, &self.setup, &plan, trace);
+        // Half a drain would only spoil the whole ones.
+        let is_static = self.setup.scenario.is_static();
+        if !(is_static && trace.cut_at.is_some() && self.tally.rounds > 0) {
+            Round::add_to(&mut self.tally, &self.setup, &plan, trace);
+        }
+        let is_swamped = self.tally.audit.fell_behind && trace.counted_at > 2.0 * self.setup.round;
         self.spent += spent;
         let goal = self.setup.settings.goal;
         self.ending = if interrupt::requested() {
             Some(Ending::Interrupted)
-        } else if self.tally.jobs.left_over > 0 {
+        } else if self.tally.jobs.left_over > 0 || is_swamped {
             Some(Ending::GivenUp)
         } else if goal.is_some_and(|goal| self.meets(goal)) {
             Some(Ending::Precision)

@@ -16,6 +16,7 @@ use crate::words;
 const MAX_THREADS: usize = 4096;
 /// The tasks of a round are held in memory, about 250 bytes each.
 const TASKS_PER_ROUND: f64 = 500_000.0;
+const MAX_FIRST_TASKS: f64 = 2_000_000.0;
 /// A backlog falls to 5% in this many relaxation times.
 const RELAXATIONS_OF_WARM_UP: f64 = 3.0;
 
@@ -57,10 +58,17 @@ impl Settings {
         let (workers, mode, cores) = (scenario.workers(), scenario.run().mode, host::cores());
         let runtime = self.runtime;
         let is_peer = runtime != Runtime::Filch;
+        let jobs = scenario.jobs();
+        let first_tasks = (workers * jobs.initial) as f64 * (1.0 + jobs.mean_children());
         let problem = if workers > MAX_THREADS {
             format!(
                 "`workers` is {workers}, but at most {MAX_THREADS} run as real threads; lower it, \
                  or use `filch simulate`"
+            )
+        } else if first_tasks > MAX_FIRST_TASKS {
+            format!(
+                "`jobs.initial` puts {first_tasks:.0} tasks in the pool, but real threads take at \
+                 most {MAX_FIRST_TASKS}; lower it, or use `filch simulate`"
             )
         } else if mode != Mode::Sleep && workers > cores {
             format!(

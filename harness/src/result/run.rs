@@ -40,7 +40,7 @@ labelled! {
         Duration = "ran for its duration",
         Precision = "reached its precision",
         TimeLimit = "reached its time limit before its precision",
-        GivenUp = "was given up, as the pool did not drain",
+        GivenUp = "was given up, as the pool did not keep up",
         Interrupted = "was interrupted",
     }
 }

@@ -15,7 +15,7 @@ use filch_model::scenario::Mode;
 
 use super::stage::Stage;
 use super::watch::Watch;
-use super::work::{self, Maze, STRIDE};
+use super::work::{self, Maze, Pace, STRIDE};
 use super::{NEVER, Nanos, ours};
 use crate::host::os;
 use crate::measure::setup::Setup;
@@ -87,7 +87,7 @@ fn run_task(
             for task in tasks.skip(1) {
                 spawn(Child {
                     task,
-                    maze: maze.clone(),
+                    maze: maze.as_ref().map(Maze::for_child),
                 });
             }
             from += stage.now() - before;
@@ -142,12 +142,14 @@ pub(super) struct Server {
     next_timer: Nanos,
     /// By how much earlier tasks ran over. Later ones pay it back, which keeps the load right.
     debt: Nanos,
-    max_debt: Nanos,
+    /// A longer overrun is a stall, and is neither paid back nor learnt from.
+    threshold: Nanos,
+    pace: Pace,
     pub(super) watch: Watch,
 }
 
 impl Server {
-    pub(super) fn new(setup: &Setup, worker: usize) -> Self {
+    pub(super) fn new(setup: &Setup, worker: usize, pace: Pace) -> Self {
         let threshold = setup.nanos(setup.stall_threshold);
         Self {
             worker,
@@ -155,7 +157,8 @@ impl Server {
             next_due: if setup.has_dispatcher() { NEVER } else { 0 },
             next_timer: NEVER,
             debt: 0,
-            max_debt: threshold,
+            threshold,
+            pace,
             watch: Watch::new(threshold, setup.idles_awake()),
         }
     }
@@ -193,7 +196,7 @@ impl Server {
             if end >= deadline {
                 // If it was the runtime that ran past the deadline, that is not service.
                 let overrun = now.saturating_sub(deadline);
-                self.debt = (self.debt - repaid + overrun).min(self.max_debt);
+                self.debt = (self.debt - repaid + overrun).min(self.threshold);
                 return Some((end, deadline - from + overrun));
             }
             now = if stage.mode == Mode::Sleep {
@@ -214,7 +217,7 @@ impl Server {
         maze: Option<&Maze>,
     ) -> Option<(Nanos, Nanos)> {
         let (mut now, mut worked, mut state) = (so_far.end, so_far.end - so_far.start, 0);
-        let mut steps = (length.saturating_sub(worked) as f64 * stage.steps_per_nano) as u64;
+        let mut steps = self.pace.steps_in(length.saturating_sub(worked));
         loop {
             let resumed = self.do_chores(stage, now)?;
             if steps == 0 {
@@ -225,6 +228,10 @@ impl Server {
             steps -= stride;
             now = self.watch.after_own_work(stage.now());
             worked += now - resumed;
+            // What a child loses on cold data is to be measured, not calibrated away.
+            if now - resumed <= self.threshold && maze.is_none_or(Maze::is_fresh) {
+                self.pace.learn(stride, now - resumed);
+            }
         }
     }
 

@@ -21,7 +21,6 @@ const UNSEEN: u32 = u32::MAX;
 #[derive(Debug)]
 pub(super) struct Stage {
     pub(super) mode: Mode,
-    pub(super) steps_per_nano: f64,
     pub(super) handicap: Duration,
     pub(super) has_dispatcher: bool,
     /// Whether jobs go to the pool as a whole, and not to their worker.
@@ -161,18 +160,18 @@ impl Stage {
             end: NEVER.into(),
             length: 0.into(),
         });
+        let pace = work::Pace::new(match mode {
+            Mode::Spin | Mode::Sleep => 0.0,
+            Mode::Compute | Mode::Memory => work::calibrate(mode, workers),
+        });
         let desks = (0..workers).map(|worker| Desk {
-            server: Server::new(setup, worker).into(),
+            server: Server::new(setup, worker, pace).into(),
             is_serving: false.into(),
             is_pinned: false.into(),
             tasks_ended: 0.into(),
         });
         Self {
             mode,
-            steps_per_nano: match mode {
-                Mode::Spin | Mode::Sleep => 0.0,
-                Mode::Compute | Mode::Memory => work::calibrate(mode, workers),
-            },
             handicap: setup.settings.handicap,
             has_dispatcher,
             shares_jobs: setup.shares_jobs(),
