@@ -19,9 +19,9 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 
-const CHUNK: usize = 32 << 10;
+const CHUNK: usize = 8 << 10;
 /// A request is for this much of a file, or for this much of several small ones.
-const REQUEST: std::ops::Range<usize> = 2 * CHUNK..16 * CHUNK;
+const REQUEST: std::ops::Range<usize> = 8 * CHUNK..64 * CHUNK;
 const MOST_BYTES: usize = 256 << 20;
 const LOAD: f64 = 0.4;
 
@@ -57,6 +57,21 @@ fn read_folder(folder: &Path, bundles: &mut Vec<Vec<u8>>) -> io::Result<()> {
     Ok(())
 }
 
+/// The time between finished requests while all cores are busy, which may slow each other.
+fn pace(bundles: &[Arc<[u8]>], threads: usize) -> Duration {
+    const REQUESTS_EACH: usize = 100;
+    let start = Instant::now();
+    thread::scope(|scope| {
+        for seed in 0..threads {
+            let mut random = Xoshiro256PlusPlus::seed_from_u64(seed as u64);
+            let requests =
+                (0..REQUESTS_EACH).map(move |_| &bundles[random.random_range(..bundles.len())]);
+            scope.spawn(|| requests.for_each(|bundle| bundle.chunks(CHUNK).for_each(compress)));
+        }
+    });
+    start.elapsed() / (REQUESTS_EACH * threads) as u32
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
     let mut args = env::args().skip(1);
     let folder = args.next().unwrap_or(".".into());
@@ -70,15 +85,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let bundles: Vec<Arc<[u8]>> = bundles.into_iter().map(Arc::from).collect();
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
 
-    // The rate of requests that keeps the workers busy for LOAD of the time.
-    let trial = Instant::now();
-    for _ in 0..100 {
-        bundles[random.random_range(..bundles.len())]
-            .chunks(CHUNK)
-            .for_each(compress);
-    }
     let pool = ThreadPoolBuilder::new().histograms(true).build()?;
-    let mean_gap = (trial.elapsed() / 100).div_f64(LOAD * pool.current_num_threads() as f64);
+    let mean_gap = pace(&bundles, pool.current_num_threads()).div_f64(LOAD);
 
     eprintln!("Compressing the files of {folder} for {seconds} s");
     PACKED.store(0, Relaxed);

@@ -113,7 +113,7 @@ pub(crate) fn unit_name(unit: Duration) -> String {
 
 /// The scenario in the file, with the sizes of its traces, which lie relative to it.
 pub(crate) fn load_scenario(path: &Path, overrides: &[Override]) -> Result<Scenario> {
-    let text = read_text(path)?;
+    let text = text::with_plain_spaces(&read_text(path)?);
     let folder = path.parent().unwrap_or(Path::new(""));
     Reader::new(host::cores())
         .name(path.file_stem().unwrap_or_default().to_string_lossy())

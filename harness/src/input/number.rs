@@ -23,6 +23,17 @@ pub(super) struct Quantity {
 
 /// The cell with a decimal point, and with a decimal comma.
 pub(super) fn readings(cell: &str) -> [Option<Quantity>; 2] {
+    // Most cells are digits, with a point that cannot be a thousands separator or with none.
+    let fraction = cell.bytes().rev().position(|byte| byte == b'.');
+    if fraction != Some(3)
+        && !cell.ends_with(char::is_alphabetic)
+        && let Ok(number) = cell.parse::<f64>()
+    {
+        let quantity = number
+            .is_finite()
+            .then_some(Quantity { number, unit: None });
+        return [quantity, quantity.filter(|_| fraction.is_none())];
+    }
     let cell = plain(cell);
     // Spreadsheets mark a number that is to stay text with a leading apostrophe.
     let cell = cell.strip_prefix('\'').unwrap_or(&cell);

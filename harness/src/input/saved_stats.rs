@@ -12,8 +12,12 @@ use crate::error::{Error, Result};
 
 pub(super) fn is_json(head: &[Line]) -> bool {
     let mut lines = head.iter().map(|line| trimmed(&line.text));
-    (lines.find(|line| !line.is_empty() && !is_fence(line)))
-        .is_some_and(|line| line.starts_with('{'))
+    let is_filled = |line: &&str| !line.is_empty() && !is_fence(line) && !line.starts_with("//");
+    lines.find(is_filled).is_some_and(|line| {
+        let is_list =
+            line == "[" || (line.starts_with('[') && line.ends_with(']') && line.contains(','));
+        is_list || line.trim_start_matches('[').starts_with('{')
+    })
 }
 
 pub(super) fn read(text: &str) -> Result<Stats> {
@@ -22,10 +26,12 @@ pub(super) fn read(text: &str) -> Result<Stats> {
         format: u32,
     }
     match serde_json::from_str(text) {
-        Ok(Version { format }) if format > Stats::FORMAT => Err(Error::input(format_args!(
-            "these stats have format {format}, and this release reads up to {}; update filch",
-            Stats::FORMAT
-        ))),
+        Ok(Version { format }) if format > Stats::FORMAT && text.contains("\"format\"") => {
+            Err(Error::input(format_args!(
+                "these stats have format {format}, and this release reads up to {}; update filch",
+                Stats::FORMAT
+            )))
+        }
         _ => serde_json::from_str(text).map_err(|error| {
             let mend = if error.is_eof() {
                 "it is cut off"

@@ -163,7 +163,7 @@ mod tests {
 
     #[test]
     fn times_are_sorted_in_a_bounded_window_in_either_direction() {
-        let rows = 5 * Timeline::WINDOW as Moment / 2;
+        let rows = 2 * Timeline::WINDOW as Moment + 800;
         for direction in [1000, -1000] {
             let mut timeline = Timeline::default();
             assert!((0..rows).all(|row| timeline.add(direction * (row ^ 7)).is_ok()));

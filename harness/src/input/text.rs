@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
+use std::str::Utf8Chunk;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
@@ -116,7 +117,7 @@ impl Lines {
         let raw = self.raw.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&self.raw);
         let text = str::from_utf8(raw).map(Cow::from).unwrap_or_else(|_| {
             self.first_legacy_line.get_or_insert(self.read);
-            self.legacy.decode_without_bom_handling(raw).0
+            decode_legacy(raw, self.legacy)
         });
         line.text.clear();
         // DOS programs end a file with Ctrl-Z.
@@ -238,8 +239,11 @@ fn code_page(head: &[u8]) -> &'static Encoding {
     let foreign: Vec<_> = lines.filter(|line| str::from_utf8(line).is_err()).collect();
     // A lone byte, like that of `µs`, is too little for the detector.
     let has_run = |line: &&[u8]| {
-        line.windows(2)
-            .any(|pair| pair[0] >= 0x80 && pair[1] >= 0x80)
+        let follows_another =
+            |pair: &[Utf8Chunk<'_>]| pair[1].valid().is_empty() && !pair[1].invalid().is_empty();
+        Vec::from_iter(line.utf8_chunks())
+            .windows(2)
+            .any(follows_another)
     };
     if !foreign.iter().any(has_run) {
         return WINDOWS_1252;
@@ -247,6 +251,38 @@ fn code_page(head: &[u8]) -> &'static Encoding {
     let mut detector = chardetng::EncodingDetector::new(chardetng::Iso2022JpDetection::Deny);
     detector.feed(&foreign.join(&b'\n'), false);
     detector.guess(None, chardetng::Utf8Detection::Deny)
+}
+
+/// Western text seldom happens to be valid UTF-8, so such parts are kept: the rest are stray bytes.
+fn decode_legacy<'a>(raw: &'a [u8], legacy: &'static Encoding) -> Cow<'a, str> {
+    let decode = |bytes| legacy.decode_without_bom_handling(bytes).0;
+    if legacy != WINDOWS_1252 {
+        return decode(raw);
+    }
+    (raw.utf8_chunks())
+        .flat_map(|chunk| [chunk.valid().into(), decode(chunk.invalid())])
+        .collect::<String>()
+        .into()
+}
+
+/// TOML takes no no-break space between its words, where pasting from a page leaves them.
+pub(super) fn with_plain_spaces(toml: &str) -> String {
+    let (mut quote, mut is_escaped) = (None, false);
+    let mend = |c: char| {
+        quote = match (quote, c) {
+            (_, '\n') => None,
+            (None, '"' | '\'') => Some(c),
+            (Some(open), _) if open == c && !is_escaped => None,
+            _ => quote,
+        };
+        is_escaped = quote == Some('"') && c == '\\' && !is_escaped;
+        if quote.is_none() && c.is_whitespace() && !c.is_ascii() {
+            ' '
+        } else {
+            c
+        }
+    };
+    toml.chars().map(mend).collect()
 }
 
 pub(super) fn is_fence(line: &str) -> bool {
@@ -322,6 +358,15 @@ mod tests {
             assert_eq!(lines.rest().unwrap(), text);
             assert!(lines.guess().unwrap().contains(encoding.name()));
         }
+    }
+
+    #[test]
+    fn a_stray_byte_and_a_pasted_space_do_no_harm() {
+        assert_eq!(text_of([b"\xEB ", "üä".as_bytes()].concat()), "ë üä\n");
+        assert_eq!(
+            with_plain_spaces("a\u{A0}= \"\\\"\u{A0}\"\u{A0}"),
+            "a = \"\\\"\u{A0}\" "
+        );
     }
 
     #[test]

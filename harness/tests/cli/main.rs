@@ -2,6 +2,7 @@
 
 mod advise;
 mod bad_input;
+mod fit;
 mod saved;
 mod sweep;
 mod theory;

@@ -144,7 +144,8 @@ impl Fit {
         self.mean * bisect(0.0, most, |size| self.shape.share_below(size) >= share)
     }
 
-    /// The distance, plus what it overlooks: errors in the far tail and in the variance.
+    /// The distance, plus what it overlooks: errors in the far tail and in the variance, and the
+    /// cost of phases.
     fn badness(&self, sizes: &Empirical) -> f64 {
         let tail_error = [0.9, 0.99, 0.999, 0.9999]
             .into_iter()
@@ -152,8 +153,15 @@ impl Fit {
             .map(|share| (self.quantile(share), sizes.quantile(share)))
             .map(|(fitted, recorded)| (fitted - recorded).abs() / fitted.max(recorded))
             .fold(0.0, f64::max);
-        let wait_error = ((1.0 + self.distribution().scv()) / (1.0 + sizes.scv())).ln();
-        self.distance + 0.1 * tail_error + wait_error.abs()
+        let distribution = self.distribution();
+        // Exponential sizes open more solvers, so their SCV may be off by what chance explains.
+        let excused = match self.method {
+            Method::Exponential => (4.0 / (sizes.count() as f64).sqrt()).min(0.05),
+            _ => 0.0,
+        };
+        let scv_error = ((distribution.scv() / sizes.scv()).ln().abs() - excused).max(0.0);
+        let phases = distribution.phase_type().map_or(0, |own| own.phases());
+        self.distance + 0.1 * tail_error + scv_error + 0.001 * phases as f64
     }
 }
 

@@ -13,7 +13,7 @@ use crate::workload::{Job, Workload};
 use crate::{Estimate, Scenario, Summary, check_stability};
 
 /// About this many tasks are simulated.
-const TASKS: f64 = 2e6;
+const TASKS: f64 = 1e6;
 const LEAST_BATCHES: usize = 30;
 
 pub(super) struct Forecast {

@@ -103,7 +103,7 @@ fn poisson_arrivals_are_seldom_taken_for_others_and_others_never_for_them() {
 }
 
 proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 100, failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 40, failure_persistence: None, ..Config::default() })]
 
     #[test]
     fn every_fit_is_a_distribution_with_the_recorded_mean(

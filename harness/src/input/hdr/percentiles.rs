@@ -97,17 +97,18 @@ impl Table {
         let mut tally = Tally::new();
         let mut before = (self.rows.first()?.0, 0);
         for &(value, count) in &self.rows {
-            let (low, mut left) = (before.0, count - before.1);
+            let (low, added) = (before.0, count - before.1);
             // The row's own value did occur.
-            let own = left.min(1);
-            tally.add(value, own);
-            left -= own;
-            let steps = left.min(STEPS);
+            tally.add(value, added.min(1));
+            let others = added.saturating_sub(1);
+            let steps = others.min(STEPS);
             let power = skew.powf(((value - low) / value.max(f64::MIN_POSITIVE)).powi(2));
+            let up_to =
+                |step: u64| (u128::from(others) * u128::from(step) / u128::from(steps)) as u64;
             for step in 0..steps {
-                let (place, part) = ((step as f64 + 0.5) / steps as f64, left / (steps - step));
-                tally.add(low + (value - low) * place.powf(power), part);
-                left -= part;
+                let (from, to) = (up_to(step), up_to(step + 1));
+                let place = f64::midpoint(from as f64, to as f64) / others as f64;
+                tally.add(low + (value - low) * place.powf(power), to - from);
             }
             before = (value, count);
         }

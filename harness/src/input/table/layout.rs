@@ -60,17 +60,26 @@ fn commonest(numbers: impl Iterator<Item = usize>) -> (usize, usize) {
     runs.max_by_key(|&(_, count)| count).unwrap_or((1, 0))
 }
 
-impl Attempt {
-    fn new(head: &[Line], separator: Separator) -> Self {
-        let mut lines = Lines::replaying(head);
-        let (mut reader, mut rows, mut row) =
-            (Rows::new(&mut lines, separator), Vec::new(), Row::default());
-        // An unclosed quote is reported when the rows are read for good.
-        while reader.next(&mut row).unwrap_or(false) {
-            if !row.is_empty() {
-                rows.push(row.clone());
+/// The rows that are not empty. One with an unclosed quote is passed over here, and is reported
+/// when the rows are read for good.
+fn split(mut head: &[Line], separator: Separator) -> Vec<Row> {
+    let (mut rows, mut row) = (Vec::new(), Row::default());
+    let mut lines = Lines::replaying(head);
+    loop {
+        match Rows::new(&mut lines, separator).next(&mut row) {
+            Ok(false) => return rows,
+            Ok(true) => rows.extend((!row.is_empty()).then(|| row.clone())),
+            Err(_) => {
+                head = &head[head.partition_point(|line| line.number <= row.line)..];
+                lines = Lines::replaying(head);
             }
         }
+    }
+}
+
+impl Attempt {
+    fn new(head: &[Line], separator: Separator) -> Self {
+        let rows = split(head, separator);
         let has_value = |row: &&Row| row.cells().any(is_value);
         let (width, support) = commonest(rows.iter().filter(has_value).map(Row::len));
         Self {
@@ -102,13 +111,13 @@ impl Attempt {
             return Ok(Self::new(&head[1..], Separator::Byte(byte)));
         }
         let single = Self::new(head, Separator::None);
-        let split = |separator| Some(Self::new(head, separator)).filter(|own| own.width > 1);
+        let of_several = |separator| Some(Self::new(head, separator)).filter(|own| own.width > 1);
         // The last of equals wins, so the likelier separators come last.
         let marked = (b",|;\t"
             .iter()
-            .filter_map(|&byte| split(Separator::Byte(byte))))
+            .filter_map(|&byte| of_several(Separator::Byte(byte))))
         .max_by_key(Self::score);
-        let spaced = split(Separator::Blanks).filter(|spaced| {
+        let spaced = of_several(Separator::Blanks).filter(|spaced| {
             let has_unit = |row: &Row| {
                 readings(row.cell(0))
                     .iter()
@@ -120,17 +129,25 @@ impl Attempt {
                     .rows
                     .iter()
                     .any(|row| has_unit(row) || is_date(row.cell(0)));
-            !is_one_value && spaced.score() > 2 * marked.as_ref().map_or(0, Self::score)
+            !is_one_value
+                && spaced.score() >= single.score()
+                && spaced.score() > 2 * marked.as_ref().map_or(0, Self::score)
         });
-        let Some(columns) = spaced
-            .or(marked)
-            .filter(|own| own.score() >= single.score())
+        // A header with a separator outweighs a few rows without one, which may be cut off.
+        let is_headed = |own: &Self| {
+            own.score() > own.support
+                && 2 * own.support > single.support
+                && request.decimal != Some(Decimal::Comma)
+        };
+        let Some(columns) =
+            spaced.or(marked.filter(|own| is_headed(own) || own.score() >= single.score()))
         else {
             return Ok(single);
         };
         let may_be_decimals = columns.separator == Separator::Byte(b',')
             && single.support == columns.support
-            && columns.score() == columns.support;
+            && columns.score() == columns.support
+            && columns.rows.iter().any(|row| row.filled() > 1);
         match single.rows.iter().find(|row| is_number(row.cell(0))) {
             Some(_)
                 if may_be_decimals

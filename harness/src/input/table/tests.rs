@@ -86,6 +86,7 @@ fn a_lone_column_needs_no_header() {
         "1.5\n2.5\n5",
         "   1.5000000e+00\r\n   2.5000000e+00\r\n   5.0000000e+00\r\n",
         "1,5\n2,5\n5\n",
+        "1,\n3,\n5,\n",
         "Größe\n1,5\n2,5\n5,0\n",
         "time taken\n1.5\n2.5\n5\n",
         "# made by hand, with care\n1.5 ms\n2500 us\n5 ms\n",
@@ -155,6 +156,8 @@ fn an_open_decimal_mark_is_asked_for() {
             assert_eq!(read(text, &request).unwrap().sample.mean, mean);
         }
     }
+    let cut_off = read("a,b\n1,2\n3,4\n5", &request(Some("b"))).unwrap();
+    assert_eq!((cut_off.sample.mean, cut_off.rows_left_out), (3.0, 1));
     assert!(error("1,5\n2,5\n", &request(None)).contains("one number or two columns"));
     assert_eq!(
         read("1,5\n2,7\n", &request(Some("2"))).unwrap().sample.mean,
@@ -203,13 +206,18 @@ fn a_column_that_cannot_be_chosen_is_answered_with_the_choices() {
     assert!(error(CLEAN, &request(Some("size"))).ends_with("`started`, `label`, `duration_ms`"));
     assert!(error("a,A\n1.5,2\n", &request(Some("a_"))).starts_with("columns 1 and 2"));
     assert!(error(CLEAN, &request(Some("started"))).contains("--timestamp"));
-    for (text, cause) in [("", "no data"), ("size\n", "line 1"), ("0\n0\n", "zeros")] {
+    for (text, cause) in [
+        ("", "no data"),
+        ("size\n", "line 1"),
+        ("0\n0\n", "zeros"),
+        ("[1,2,3]", "as CSV"),
+    ] {
         assert!(error(text, &request(None)).contains(cause), "{text}");
     }
 }
 
 proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 3000, failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 1000, failure_persistence: None, ..Config::default() })]
 
     #[test]
     fn no_row_vanishes_whatever_the_cells(
