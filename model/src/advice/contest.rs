@@ -24,11 +24,26 @@ pub(super) struct Contest<'a> {
     pub simulated: AtomicUsize,
 }
 
+#[derive(Clone)]
 struct Runner {
+    /// Its longest run so far.
     trial: Trial,
     /// Its place in the order from simple to intricate.
     intricacy: usize,
     is_current: bool,
+}
+
+impl Runner {
+    fn excess_over(&self, base: &Self) -> Figure {
+        Figure::from(&self.trial.time.excess_over(&base.trial.time))
+    }
+
+    /// Whether it would learn nothing from a final that the simpler `other` does not.
+    fn shadows(&self, other: &Self) -> bool {
+        other.intricacy < self.intricacy
+            && self.excess_over(other).value.abs() < NEGLIGIBLE / 5.0
+            && other.trial.rejected <= tolerated(self.trial.rejected)
+    }
 }
 
 impl Contest<'_> {
@@ -51,27 +66,22 @@ impl Contest<'_> {
             self.race(policy, intricacy, policy == current, Length::Heat)
         });
         let mut absence = heats.iter().find_map(|heat| heat.as_ref().err().cloned());
-        let mut rest = in_order(heats.into_iter().flatten().flatten().collect());
+        let mut heats = in_order(heats.into_iter().flatten().flatten().collect());
 
-        let mut leaders = Vec::new();
-        while leaders.is_empty() && !rest.is_empty() {
-            let mut place = 0;
-            let is_finalist = |runner: &mut Runner| {
-                place += 1;
-                place <= FINALISTS || runner.is_current || runner.intricacy == 0
-            };
-            let finalists: Vec<_> = rest.extract_if(.., is_finalist).collect();
+        while !heats.is_empty() {
+            let finalists = finalists(&heats);
             let finals = self.stage(0.5..1.0, &finalists, |runner| {
                 let policy = &runner.trial.policy;
                 self.race(policy, runner.intricacy, runner.is_current, Length::Final)
             });
             absence = absence.or(finals.iter().find_map(|run| run.as_ref().err().cloned()));
-            leaders = in_order(finals.into_iter().flatten().flatten().collect());
+            let finals = in_order(finals.into_iter().flatten().flatten().collect());
+            heats.retain(|heat| same(&finalists, heat).is_none() || same(&finals, heat).is_some());
+            if !finals.is_empty() {
+                return Ok((self.ranking(&heats, &finals)?, absence));
+            }
         }
-        if leaders.is_empty() {
-            return Err(AdviceError::NoPolicy);
-        }
-        Ok((self.ranking(&leaders, &rest)?, absence))
+        Err(AdviceError::NoPolicy)
     }
 
     fn stage<T: Sync, R: Send>(
@@ -153,44 +163,72 @@ impl Contest<'_> {
         (policies.map(glance).map(score).collect(), false)
     }
 
-    fn ranking(&self, leaders: &[Runner], rest: &[Runner]) -> Result<Vec<Entry>, AdviceError> {
-        let best = &leaders[0].trial;
-        let entry = |runner: &Runner, behind: Option<Figure>| {
-            let trial = &runner.trial;
-            let is_close = |behind: Figure| behind.value <= behind.margin.max(NEGLIGIBLE);
+    fn ranking(&self, heats: &[Runner], finals: &[Runner]) -> Result<Vec<Entry>, AdviceError> {
+        let best = &finals[0];
+        let best_in_heat = same(heats, best).expect("a finalist has run a heat");
+        let entry = |heat: &Runner| {
+            let last = same(finals, heat);
+            let (behind, figure, slack) = match last {
+                Some(last) => {
+                    let behind = last.excess_over(best);
+                    (behind, last.trial.figure(), behind.margin)
+                }
+                // Going by way of the best takes the luck of the heat out.
+                None => {
+                    let behind = heat.excess_over(best_in_heat);
+                    (behind, best.trial.figure().exceeded_by(behind), 0.0)
+                }
+            };
+            let trial = &last.unwrap_or(heat).trial;
             let entry = Entry {
                 scenario: self.scenario.with_policy(&trial.policy)?,
-                figure: trial.figure(),
+                figure,
                 behind,
-                is_best: behind.is_some_and(is_close) && !rejects_more(trial, best.rejected),
-                is_current: runner.is_current,
+                is_best: behind.value <= slack.max(NEGLIGIBLE)
+                    && trial.rejected <= tolerated(best.trial.rejected),
+                is_current: heat.is_current,
                 rejected: trial.rejected,
                 probe_rate: trial.probe_rate,
                 steal_rate: trial.steal_rate,
                 is_settled: trial.is_settled,
             };
-            Ok::<_, AdviceError>((runner.intricacy, entry))
+            Ok(((last.is_none(), heat.intricacy), entry))
         };
-        let behind = |runner: &Runner| Figure::from(&runner.trial.time.excess_over(&best.time));
-        let leaders = (leaders.iter()).map(|runner| entry(runner, Some(behind(runner))));
-        let all = leaders.chain(rest.iter().map(|runner| entry(runner, None)));
-        let mut ranking = all.collect::<Result<Vec<_>, _>>()?;
-        let least = ranking
-            .iter()
-            .map(|(_, entry)| entry.rejected)
-            .fold(1.0, f64::min);
-        ranking.sort_by(
-            |(a_intricacy, a), (b_intricacy, b)| match a.is_best || b.is_best {
-                true => (!a.is_best, a_intricacy).cmp(&(!b.is_best, b_intricacy)),
-                false => by_merit(
-                    (a.rejected, a.figure.value),
-                    (b.rejected, b.figure.value),
-                    least,
-                ),
-            },
-        );
-        Ok(ranking.into_iter().map(|(_, entry)| entry).collect())
+        let entries: Result<Vec<_>, AdviceError> = heats.iter().map(entry).collect();
+        let (mut tied, mut rest): (Vec<_>, Vec<_>) =
+            (entries?.into_iter()).partition(|(_, entry)| entry.is_best);
+        tied.sort_by_key(|(preference, _)| *preference);
+        let merit = |entry: &Entry| (entry.rejected, entry.figure.value);
+        rest.sort_by(|(_, a), (_, b)| by_merit(merit(a), merit(b), best.trial.rejected));
+        Ok(tied
+            .into_iter()
+            .chain(rest)
+            .map(|(_, entry)| entry)
+            .collect())
     }
+}
+
+/// The run of the same policy among `runners`.
+fn same<'a>(runners: &'a [Runner], runner: &Runner) -> Option<&'a Runner> {
+    (runners.iter()).find(|other| other.intricacy == runner.intricacy)
+}
+
+/// The leaders of the `heats` that still have a chance, the simplest policy and the current one.
+fn finalists(heats: &[Runner]) -> Vec<Runner> {
+    const HOPELESS: f64 = 0.1;
+    let has_chance = |runner: &&Runner| {
+        let behind = runner.excess_over(&heats[0]);
+        behind.value - behind.margin < HOPELESS && !heats.iter().any(|other| runner.shadows(other))
+    };
+    let mut chosen: Vec<_> = (heats.iter().filter(has_chance).take(FINALISTS).cloned()).collect();
+    for (place, runner) in heats.iter().enumerate() {
+        let is_due =
+            runner.is_current || runner.intricacy == 0 || (place == 0 && chosen.is_empty());
+        if is_due && same(&chosen, runner).is_none() {
+            chosen.push(runner.clone());
+        }
+    }
+    chosen
 }
 
 /// Best first.
@@ -209,10 +247,6 @@ fn in_order(mut runners: Vec<Runner>) -> Vec<Runner> {
 fn by_merit(a: (f64, f64), b: (f64, f64), least: f64) -> std::cmp::Ordering {
     let loss = |rejected: f64| rejected.max(tolerated(least));
     loss(a.0).total_cmp(&loss(b.0)).then(a.1.total_cmp(&b.1))
-}
-
-fn rejects_more(trial: &Trial, least: f64) -> bool {
-    trial.rejected > tolerated(least)
 }
 
 fn tolerated(least_rejected: f64) -> f64 {

@@ -58,6 +58,15 @@ pub struct Figure {
     pub margin: f64,
 }
 
+impl Figure {
+    fn exceeded_by(self, share: Self) -> Self {
+        Self {
+            value: self.value * (1.0 + share.value),
+            margin: (self.margin * (1.0 + share.value)).hypot(self.value * share.margin),
+        }
+    }
+}
+
 impl From<&Jackknife> for Figure {
     fn from(jackknife: &Jackknife) -> Self {
         Self {
@@ -75,9 +84,9 @@ pub struct Entry {
     pub scenario: Scenario,
     /// The objective.
     pub figure: Figure,
-    /// By what share it exceeds the best on the same jobs. Only the leaders have it.
-    pub behind: Option<Figure>,
-    /// Whether it is the best, or within 1% or its margin of that.
+    /// By what share it exceeds the best on the same jobs.
+    pub behind: Figure,
+    /// Whether it is the best, or within 1% of that, or a leader that cannot be told from it.
     pub is_best: bool,
     /// Whether it is the scenario's own policy.
     pub is_current: bool,
@@ -350,6 +359,11 @@ fn caveats(advice: &Advice, scenario: &Scenario) -> Vec<String> {
     });
     let shrunk = (scenario.workers() > MOST_WORKERS && !scenario.has_groups())
         .then(|| format!("{MOST_WORKERS} workers were simulated in place of all"));
-    let notes = [unsettled, shrunk, heavy_tail_warning(scenario)];
+    let locks = matches!(advice.ranking[0].scenario.policy(), Policy::Neighbours(_)).then(|| {
+        "neighbours takes one lock for the whole pool at each job, which is not simulated; for \
+         short jobs or many cores, confirm it on real threads"
+            .to_owned()
+    });
+    let notes = [unsettled, shrunk, locks, heavy_tail_warning(scenario)];
     notes.into_iter().flatten().collect()
 }

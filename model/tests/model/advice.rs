@@ -80,7 +80,7 @@ fn a_transfer_cost_raises_the_threshold() {
         best.threshold >= 4 && best.transfer_delay.is_zero(),
         "{best:?}"
     );
-    assert!(current(&advice).behind.unwrap().value > 0.05);
+    assert!(current(&advice).behind.value > 0.05);
 }
 
 #[test]

@@ -134,8 +134,8 @@ fn table(advice: &Recommendation) -> Table {
             words::figure(entry.simulated)
         }),
         (">behind".into(), true, &|entry| match entry.behind {
-            Some(Figure { value: 0.0, .. }) => "best".to_owned(),
-            behind => or_dash(behind, words::difference),
+            Figure { value: 0.0, .. } => "best".to_owned(),
+            behind => words::difference(behind),
         }),
         (
             ">rejected".into(),
