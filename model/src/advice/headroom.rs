@@ -50,7 +50,7 @@ impl Search<'_> {
         let meeting = |workers| self.meeting(with_workers(self.scenario, workers));
         let busy = self.scenario.utilisation() * self.scenario.workers() as f64;
         let most = ((busy / (LIGHTEST as f64 * STEP)) as usize).clamp(1, MAX_WORKERS);
-        let mut too_few = (busy.min(MAX_WORKERS as f64) as usize).min(most - 1);
+        let mut too_few = ((busy / (HEAVIEST as f64 * STEP)) as usize).min(most - 1);
         let mut more = (too_few / 8).max(1);
         loop {
             let workers = (too_few + more).min(most);

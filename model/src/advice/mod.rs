@@ -109,7 +109,7 @@ pub struct Headroom {
     pub target: f64,
     /// Whether the scenario's own load and workers meet it.
     pub is_met: bool,
-    /// With the scenario's workers, busy at most 99% of the time.
+    /// With the scenario's workers. Neither search goes beyond workers that are busy 99% of the time.
     pub highest_load: Option<Point>,
     /// For the scenario's arrivals.
     pub fewest_workers: Option<Point>,

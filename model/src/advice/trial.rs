@@ -76,6 +76,7 @@ impl Judge {
             Distribution::Phase(phases) => phases.alpha().len() <= 3,
             _ => false,
         };
+        let cost = self.limits.transfer_cost / scenario.mean_work();
         let is_quick = scenario.groups().len() == 1
             && is_small(&scenario.groups()[0].service)
             && (jobs.max_children() == 0 || is_small(&jobs.child_service))
@@ -83,6 +84,7 @@ impl Judge {
             && scenario.capacity().is_none()
             && !scenario.is_static()
             && scenario.utilisation() <= 0.95
+            && (cost == 0.0 || (0.01..=10.0).contains(&cost))
             && matches!(policy, Policy::Probe(probe) if probe.threshold <= 20);
         let staged = is_quick.then(|| self.staged(scenario, policy).ok())??;
         let solved = match scenario.workers() {
@@ -110,6 +112,10 @@ impl Judge {
         }
         let sample = Sample::of(&staged, self.limits.transfer_cost, tasks * self.effort)
             .map_err(|error| error.to_string())?;
+        // Jobs that are still in transit at the end would never count against the policy.
+        if *policy != Policy::None && sample.warm_up < 3.0 * self.limits.transfer_cost {
+            return Err("its transfers take too long for these runs; raise the effort".into());
+        }
         Ok(Trial {
             policy: policy.clone(),
             time: self.objective.within(&sample),

@@ -61,7 +61,9 @@ impl Jackknife {
 /// What one run recorded.
 pub(crate) struct Sample {
     parts: Vec<Part>,
-    /// Whether the warm-up was long enough.
+    /// The time before the first part; infinite for a static system, which is seen to its end.
+    pub warm_up: f64,
+    /// Whether that was long enough.
     pub is_settled: bool,
     pub rejected: f64,
     /// Per worker and time unit.
@@ -88,7 +90,7 @@ impl Sample {
         let (scales, seed) = (Scales::of(scenario), Stream::Comparison.seed(scenario));
         let tasks_per_job = 1.0 + scenario.jobs().mean_children();
         let jobs = tasks / tasks_per_job / LANES as f64;
-        let length = part_length(scenario, scales, jobs);
+        let length = part_length(scenario, scales.relaxation(0.0).max(transfer_delay), jobs);
         let mut lanes: Vec<_> = (0..LANES as u64)
             .map(|lane| (split(seed, lane), Ok(Vec::new())))
             .collect();
@@ -111,8 +113,13 @@ impl Sample {
             return Err(SimulationError::NothingMeasured);
         }
         let needed = LEAST_LENGTH * scales.relaxation(batches.worst_wait());
+        let warm_up = match scenario.is_static() {
+            true => f64::INFINITY,
+            false => WARM_UP_PARTS as f64 * length,
+        };
         Ok(Self {
-            is_settled: scenario.is_static() || WARM_UP_PARTS as f64 * length >= needed,
+            warm_up,
+            is_settled: warm_up >= needed,
             rejected: total.rejected_share(),
             probe_rate: activity.probe_rate(),
             steal_rate: activity.steal_rate(),
@@ -144,12 +151,12 @@ impl Sample {
 }
 
 /// The time of one part of a lane that should see about this many `jobs`.
-fn part_length(scenario: &Scenario, scales: Scales, jobs: f64) -> f64 {
+fn part_length(scenario: &Scenario, relaxation: f64, jobs: f64) -> f64 {
     const LEAST_JOBS: f64 = 20.0;
     const MOST_STRETCH: f64 = 3.0;
     let jobs = (jobs / (PARTS_PER_LANE + WARM_UP_PARTS) as f64).max(LEAST_JOBS);
     let planned = jobs / job_rate(scenario);
-    (LEAST_LENGTH * scales.relaxation(0.0)).clamp(planned, MOST_STRETCH * planned)
+    (LEAST_LENGTH * relaxation).clamp(planned, MOST_STRETCH * planned)
 }
 
 /// The jobs that all workers are offered in a time unit.

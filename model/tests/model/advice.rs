@@ -84,6 +84,13 @@ fn a_transfer_cost_raises_the_threshold() {
 }
 
 #[test]
+fn transfers_that_outlast_the_simulation_do_not_look_free() {
+    let advice = advise("load = 0.7", |advisor| advisor.transfer_cost(1e9));
+    assert_eq!(advice.ranking[0].scenario.policy(), &Policy::None);
+    assert!(advice.notes[0].contains("transfers take too long"));
+}
+
+#[test]
 fn a_tiny_transfer_cost_leaves_greedy_as_it_is() {
     let advice = advise("workers = 3\nload = 0.5", |advisor| {
         advisor.transfer_cost(1e-6)
