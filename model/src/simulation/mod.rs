@@ -170,7 +170,8 @@ impl<'a> Simulation<'a> {
         if self.has_trajectory {
             let events = (monitor.events() / 8)
                 .clamp(100_000, 8_000_000)
-                .max(monitor.events() / 50);
+                .max(monitor.events() / 50)
+                .min(self.max_events);
             estimate.trajectory = transient::trajectory(
                 &model,
                 horizon,

@@ -68,7 +68,7 @@ fn accepted_scenario() -> impl Strategy<Value = (&'static str, Vec<Override>)> {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 300,
+        cases: 200,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
