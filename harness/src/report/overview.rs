@@ -72,10 +72,11 @@ pub(super) fn tour(tour: &Tour) -> Vec<Section> {
     });
     let mut blocks = vec![Block::Charts(comparison(rows).into_iter().collect())];
     blocks.extend(tabulate("scenario", &entries, &tour.command));
+    let machines = distinct(tour.results.iter().map(|own| words::machine(&own.machine)));
     let overview = Section {
         id: "overview".to_owned(),
         title: "All scenarios".to_owned(),
-        subject: tour.name.clone(),
+        subject: format!("{}: {}", tour.name, machines.join("; ")),
         blocks,
         ..Section::default()
     };
@@ -156,8 +157,9 @@ pub(super) fn comparison<'a>(rows: impl Iterator<Item = (Row, &'a Outcome)>) -> 
     );
     let caption = match differences.lanes.iter().any(|lane| !lane.marks.is_empty()) {
         true => {
-            "Lower is better. Bars are 95% intervals. The difference is that of the measured mean \
-                 from a simulation of the very same jobs; the verdict also weighs the percentiles."
+            "Lower is better. The figures are the measured mean in model units and on the wall \
+             clock, and bars are 95% intervals. The difference is that from a simulation of the \
+             very same jobs; the verdict also weighs the percentiles."
         }
         false => "Lower is better. Bars are 95% intervals.",
     };
@@ -183,7 +185,9 @@ fn mean_lane(outcome: &Outcome) -> Lane {
         .filter_map(|engine| Some((engine_name(engine), engine, mean_of(outcome, engine)?)));
     let measured = measured_mean(outcome).map(|(name, mean)| (name, Engine::Measured, mean));
     let mark = |(name, engine, at)| Mark::point(Key::new(name, Pen::of(engine), Style::Points), at);
-    let note = best_mean(outcome).map(|mean| {
+    // Beside measured means, a predicted one would pass for a measurement.
+    let is_unmeasured = outcome.run.is_some() && measured.is_none();
+    let note = best_mean(outcome).filter(|_| !is_unmeasured).map(|mean| {
         let on_the_clock = words::seconds(mean.value * clock(outcome));
         (
             Ink::MUTED,

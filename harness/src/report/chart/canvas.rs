@@ -163,7 +163,7 @@ impl Canvas {
             Shape::Triangle => &[[0.0, -1.2], [1.1, 0.8], [-1.1, 0.8]],
             Shape::Wedge => &[[0.0, 1.2], [1.1, -0.8], [-1.1, -0.8]],
             Shape::Diamond => &[[0.0, -1.2], [1.2, 0.0], [0.0, 1.2], [-1.2, 0.0]],
-            Shape::Tick => &[[-0.1, -1.7], [0.1, -1.7], [0.1, 1.7], [-0.1, 1.7]],
+            Shape::Tick => &[[-0.1, -1.4], [0.1, -1.4], [0.1, 1.4], [-0.1, 1.4]],
         };
         let place = |&[dx, dy]: &Position| [x + dx * radius, y + dy * radius];
         let outline: Vec<_> = corners.iter().map(place).collect();

@@ -262,6 +262,7 @@ impl Frame {
         if key.style.has_markers() {
             let radius = match (points.len(), key.style) {
                 (17.., _) => 2.3,
+                (11.., _) => 3.0,
                 (_, Style::Joined) => 3.0,
                 // A ring stays visible around a dot.
                 _ if !key.pen.filled => 4.6,

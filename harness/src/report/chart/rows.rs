@@ -101,6 +101,7 @@ impl Rows {
             let marks = panels.iter().flat_map(|panel| panel.marks());
             let bands = panels.iter().filter_map(|panel| panel.band.as_ref());
             let mut keys: Vec<_> = marks.map(|mark| &mark.key).collect();
+            keys.sort_by_key(|key| key.pen.filled);
             keys.extend(bands.map(|(key, _)| key));
             top = legend::draw(canvas, &keys, end + 8.0, width) + 2.0 * LINE;
         }
@@ -149,7 +150,7 @@ impl Rows {
             for column in &columns {
                 column.draw_lane(canvas, index, lane, note_y);
             }
-            y = lane[1];
+            y = lane[1] + if is_roomy { 0.0 } else { 3.0 };
         }
         let ends =
             (columns.iter()).map(|column| column.scale.draw_below(canvas, column.span, y + 3.0));

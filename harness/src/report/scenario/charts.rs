@@ -50,7 +50,8 @@ const UNMASKED: [Engine; 4] = [
 
 fn lines_under_points(engine: Engine) -> Style {
     match engine {
-        Engine::Measured | Engine::MeasuredRaw => Style::Joined,
+        Engine::Measured => Style::Points,
+        Engine::MeasuredRaw => Style::Joined,
         _ => Style::Line,
     }
 }
@@ -88,7 +89,14 @@ fn tail(outcome: &Outcome) -> Option<Chart> {
         y,
         by_engine(outcome, &engines, lines_under_points, visible),
     );
-    Chart::new("Tail of the response time", caption, Drawing::Plot(plot))
+    Chart::new(
+        "Tail of the response time",
+        caption,
+        Drawing::Plot(Plot {
+            aspect: 0.62,
+            ..plot
+        }),
+    )
 }
 
 /// The rows of a chart of means.

@@ -22,11 +22,17 @@ fn timeline(outcome: &Outcome, run: &Run) -> Option<Chart> {
         run.timeline.first()?.from_seconds,
         run.timeline.last()?.to_seconds,
     ];
-    // A line is broken where slices have no value.
+    let with_jobs: Vec<_> = run
+        .timeline
+        .iter()
+        .filter(|slice| slice.jobs > 0)
+        .cloned()
+        .collect();
+    // A line is broken where all jobs are masked.
     let series = |label: &str, pen, style, of: fn(&Slice) -> Option<f64>| {
         let point =
             |slice: &Slice| Some([slice.from_seconds.midpoint(slice.to_seconds), of(slice)?]);
-        let stretches = run.timeline.split(|slice| of(slice).is_none());
+        let stretches = with_jobs.split(|slice| of(slice).is_none());
         let line = |slices: &[Slice]| {
             let dot = slices.first().filter(|_| slices.len() == 1);
             Series::exact(
