@@ -15,12 +15,13 @@ pub(crate) fn catch<R>(op: impl FnOnce() -> R) -> Result<R, Payload> {
 
 /// Runs `op` where a panic has nowhere to go. The panic hook has reported it already.
 pub(crate) fn swallow(op: impl FnOnce()) {
-    // Dropping a payload can panic in turn; only that second payload is leaked.
-    if let Err(payload) = catch(op)
-        && let Err(second) = catch(|| drop(payload))
-    {
-        std::mem::forget(second);
+    // Dropping a payload can panic in turn. Only one that keeps doing so is leaked.
+    let mut outcome = catch(op);
+    for _ in 0..4 {
+        let Err(payload) = outcome else { return };
+        outcome = catch(|| drop(payload));
     }
+    std::mem::forget(outcome);
 }
 
 /// Receives the panics that no caller or handle does.
