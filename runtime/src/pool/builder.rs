@@ -24,7 +24,7 @@ const MAX_THREADS: usize = 16_384;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Idle {
-    /// Sleep until woken, after a brief spin if work has lately come back quickly.
+    /// Sleep until woken. A worker that has been busy first spins, for 0.6 ms at most.
     #[default]
     Park,
     /// Never sleep. This gives the lowest latency, and takes a whole core per worker.
@@ -61,6 +61,7 @@ type Handler<R = ()> = Option<Box<dyn Fn(usize) -> R + Send + Sync>>;
 pub(crate) struct Settings {
     pub(crate) capacity: Option<usize>,
     pub(crate) histograms: bool,
+    pub(crate) has_core_per_worker: bool,
     pub(crate) idle: Idle,
     pub(crate) timers: Timers,
     pub(crate) seed: u64,
@@ -330,6 +331,7 @@ impl ThreadPoolBuilder {
                 "`capacity` is 0; a worker must hold at least 1 job",
             ));
         }
+        self.settings.has_core_per_worker = threads <= available_cores();
         let cores = self.pin_threads.then(core_affinity::get_core_ids).flatten();
         let mut cores = cores.into_iter().flatten().cycle();
         let (queues, seats): (Vec<_>, Vec<_>) =

@@ -1,19 +1,24 @@
 //! A worker with nothing to run.
 
+use std::cell::Cell;
 use std::time::{Duration, Instant};
-use std::{hint, thread};
+use std::{hint, mem, thread};
 
 use super::steal::Haul;
 use super::{Orders, Work, Worker};
 use crate::policy::Policy;
-use crate::pool::Idle;
+use crate::pool::{Idle, Nanos};
 
 /// About what it costs to sleep and be woken. Spinning for longer cannot pay.
 const SPIN: Duration = Duration::from_micros(40);
 
-/// After an idle period shorter than this, the next begins with a spin. A pool that is fed
-/// slowly therefore never spins.
+/// After an idle period shorter than this, the next begins with a spin.
 const LIVELY: Duration = Duration::from_micros(100);
+
+/// A greedy worker with a core of its own also earns spinning time, half as much as it works, and
+/// saves up to this much. A loaded pool then answers without a wake-up, and one that is fed
+/// slowly still hardly spins.
+const MOST_SAVED: Duration = Duration::from_micros(600);
 
 /// How far behind its pull clock a worker may be and still make up the probes.
 const MAX_PULL_LAG: Duration = Duration::from_millis(1);
@@ -24,6 +29,7 @@ const DRAINING_NAP: Duration = Duration::from_millis(1);
 /// A bounded busy wait.
 pub(crate) struct Spin {
     rounds: u32,
+    length: Duration,
     until: Option<Instant>,
 }
 
@@ -32,8 +38,13 @@ impl Spin {
     const PAUSING_ROUNDS: u32 = 6;
 
     pub(crate) fn new() -> Self {
+        Self::lasting(SPIN)
+    }
+
+    fn lasting(length: Duration) -> Self {
         Self {
             rounds: 0,
+            length,
             until: None,
         }
     }
@@ -46,11 +57,42 @@ impl Spin {
             return true;
         }
         let now = Instant::now();
-        let spinning = now < *self.until.get_or_insert(now + SPIN);
+        let spinning = now < *self.until.get_or_insert(now + self.length);
         if spinning {
             thread::yield_now();
         }
         spinning
+    }
+}
+
+/// Decides from a worker's recent past whether it spins before it sleeps.
+#[derive(Default)]
+pub(super) struct Restlessness {
+    lively: Cell<bool>,
+    saved: Cell<Duration>,
+    busy_since: Cell<Option<Nanos>>,
+}
+
+impl Restlessness {
+    fn become_idle(&self, now: Nanos, may_save: bool) -> Option<Spin> {
+        let worked = self.busy_since.get().map_or(0, |since| now - since);
+        let saved = self.saved.get() + Duration::from_nanos(worked / 2);
+        self.saved.set(if may_save {
+            saved.min(MOST_SAVED)
+        } else {
+            Duration::ZERO
+        });
+        match self.saved.get() {
+            saved if saved >= SPIN => Some(Spin::lasting(saved)),
+            _ => self.lively.get().then(Spin::new),
+        }
+    }
+
+    fn become_busy(&self, now: Nanos, idle_since: Nanos) {
+        let idle = Duration::from_nanos(now - idle_since);
+        self.lively.set(idle < LIVELY);
+        self.saved.set(self.saved.get().saturating_sub(idle));
+        self.busy_since.set(Some(now));
     }
 }
 
@@ -61,19 +103,32 @@ impl Worker {
         let since = pool.now();
         counters.become_idle(since);
         self.forks.trim();
-        pool.sleep.start_searching(self.index);
-        let work = self.search(orders, pool.instant(since))?;
-        pool.sleep
-            .stop_searching(self.index, || pool.has_open_work());
+        let may_save = pool.is_greedy() && pool.settings.has_core_per_worker;
+        let spin = self.restlessness.become_idle(since, may_save);
+        // Where nobody sleeps, nobody needs to know who searches.
+        let mut searching = pool.settings.idle != Idle::Spin;
+        if searching {
+            pool.sleep.start_searching(self.index);
+        }
+        let work = self.search(orders, pool.instant(since), spin, &mut searching)?;
+        if searching {
+            pool.sleep
+                .stop_searching(self.index, || pool.has_open_work());
+        }
         let now = pool.now();
         counters.become_busy(now);
-        self.lively.set(Duration::from_nanos(now - since) < LIVELY);
+        self.restlessness.become_busy(now, since);
         Some(work)
     }
 
-    fn search(&self, orders: &mut Orders, since: Instant) -> Option<Work> {
+    fn search(
+        &self,
+        orders: &mut Orders,
+        since: Instant,
+        mut spin: Option<Spin>,
+        searching: &mut bool,
+    ) -> Option<Work> {
         let pool = &*self.pool;
-        let mut spin = self.lively.get().then(Spin::new);
         let mut next_pull = self.next_pull(&orders.policy, since);
         loop {
             if orders.refresh(pool) {
@@ -92,7 +147,9 @@ impl Worker {
             }
             if pool.settings.idle == Idle::Spin && !pool.drain.is_closed() {
                 hint::spin_loop();
-            } else if !spin.as_mut().is_some_and(Spin::once_more) {
+            } else if !mem::replace(searching, true) {
+                pool.sleep.start_searching(self.index);
+            } else if pool.drain.is_closed() || !spin.as_mut().is_some_and(Spin::once_more) {
                 spin = None;
                 let deadline = [timer, alarm, next_pull].into_iter().flatten().min();
                 let news = || pool.epoch() != orders.epoch || pool.next_timer(self.index) != timer;

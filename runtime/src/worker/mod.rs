@@ -47,8 +47,7 @@ pub(crate) struct Worker {
     turn: Cell<usize>,
     /// Running a task from within another.
     nested: Cell<bool>,
-    /// The last idle period was short.
-    lively: Cell<bool>,
+    restlessness: idle::Restlessness,
     helping: steal::Helping,
 }
 
@@ -105,7 +104,7 @@ impl Worker {
             waited: Cell::new(0),
             turn: Cell::new(index),
             nested: Cell::new(false),
-            lively: Cell::new(false),
+            restlessness: idle::Restlessness::default(),
             helping: steal::Helping::default(),
             pool,
         };
