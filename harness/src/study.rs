@@ -1,6 +1,6 @@
 //! The way from scenarios to results: predict, simulate, run and compare.
 
-use filch_model::Scenario;
+use filch_model::{Estimate, Scenario};
 
 use crate::error::Result;
 use crate::interrupt;
@@ -46,16 +46,35 @@ impl Study {
         mut on_result: impl FnMut(usize, Outcome) -> Result<()>,
     ) -> Result<()> {
         let share = 1.0 / trials.len() as f64;
-        let mut open = Vec::new();
+        let (mut open, mut last) = (Vec::new(), None);
         for (place, trial) in trials.iter().enumerate() {
             progress.doing(&format!("{}: theory", trial.name));
             let bar = progress.part(place as f64 * share * THEORY_SHARE, share * THEORY_SHARE);
-            match self.prepare(trial, trials.len() > 1, &bar) {
-                _ if interrupt::requested() => return Ok(()),
-                Ok((outcome, Some(session))) => open.push((place, outcome, session)),
-                Ok((outcome, None)) => on_result(place, outcome)?,
-                Err(error) => return Err(error.about(&trial.name)),
+            // Trials that differ only in their runtime share their theory.
+            let known = last
+                .take()
+                .filter(|(outcome, _): &(Outcome, _)| outcome.scenario == trial.scenario);
+            let theory = known.map_or_else(|| self.theory(trial, &bar), Ok);
+            if interrupt::requested() {
+                return Ok(());
             }
+            let (outcome, guide) = last.insert(theory.map_err(|error| error.about(&trial.name))?);
+            let outcome = Outcome {
+                name: trial.name.clone(),
+                ..outcome.clone()
+            };
+            let Some(aim) = self.aim() else {
+                on_result(place, outcome)?;
+                continue;
+            };
+            let session = Session::new(
+                &trial.scenario,
+                trial.settings.clone(),
+                guide,
+                aim,
+                trials.len() > 1,
+            );
+            open.push((place, outcome, session));
         }
         let progress = progress.part(THEORY_SHARE, 1.0 - THEORY_SHARE);
         while !open.is_empty() {
@@ -78,40 +97,36 @@ impl Study {
         Ok(())
     }
 
-    fn prepare(
-        self,
-        trial: &Trial,
-        takes_turns: bool,
-        progress: &Progress,
-    ) -> Result<(Outcome, Option<Session>)> {
+    /// The result so far, and an estimate by which to lay out a run.
+    fn theory(self, trial: &Trial, progress: &Progress) -> Result<(Outcome, Estimate)> {
         let scenario = &trial.scenario;
         let mut outcome = Outcome::new(scenario.clone(), trial.command.clone());
-        outcome.name.clone_from(&trial.name);
-        let guide = match self {
-            Self::Run => theory::simulate(scenario, Effort::ROUGH, progress)?,
-            Self::Theory { effort } | Self::Validate { effort, .. } => {
-                theory::predict(&mut outcome)?;
-                let is_exact =
-                    (outcome.yardstick()).is_some_and(|(_, own)| own.approximations.is_empty());
-                let has_metric = !scenario.is_static();
-                let effort = if is_exact && has_metric {
-                    Effort::CROSS_CHECK
-                } else {
-                    effort
-                };
-                let simulated = theory::simulate(scenario, effort, progress)?;
-                outcome.set(Engine::Simulated, Ok(simulated.clone()));
-                simulated
-            }
+        let (Self::Theory { effort } | Self::Validate { effort, .. }) = self else {
+            return Ok((
+                outcome,
+                theory::simulate(scenario, Effort::ROUGH, progress)?,
+            ));
         };
-        let session =
-            |aim| Session::new(scenario, trial.settings.clone(), &guide, aim, takes_turns);
-        let aim = match self {
+        theory::predict(&mut outcome)?;
+        let is_exact = !scenario.is_static()
+            && (outcome.finite.as_ref()).is_some_and(|finite| finite.approximations.is_empty());
+        let effort = if is_exact {
+            Effort::CROSS_CHECK
+        } else {
+            effort
+        };
+        let simulated = theory::simulate(scenario, effort, progress)?;
+        outcome.set(Engine::Simulated, Ok(simulated.clone()));
+        Ok((outcome, simulated))
+    }
+
+    /// `None` if no real threads run.
+    fn aim(self) -> Option<Aim> {
+        match self {
             Self::Run => Some(Aim::Mean),
             Self::Theory { .. } => None,
             Self::Validate { .. } => Some(Aim::Difference),
-        };
-        Ok((outcome, aim.map(session)))
+        }
     }
 
     fn conclude(self, outcome: &mut Outcome, mut measurement: Measurement) {

@@ -49,7 +49,7 @@ pub(crate) fn scenarios(only: &str, overrides: &[Override]) -> Result<Vec<Scenar
         (
             host::cores(),
             "spinning",
-            "mode = 'spin', time_unit = '100us', duration = '5s'",
+            "mode = 'spin', time_unit = '200us', duration = '5s'",
         ),
         (
             SLEEPERS,

@@ -74,7 +74,7 @@ pub(super) fn run(setup: &Setup, plan: &Plan, on_time: &dyn Fn(f64)) -> Result<T
     };
     stage
         .initial
-        .deliver(&stage, 0, |job| pool.submit(&stage, job));
+        .deliver(&stage, 0, 0..0, |job| pool.submit(&stage, job));
     let lead = Duration::from_millis(2) + Duration::from_micros(50) * scenario.workers() as u32;
     stage.epoch.get_or_init(|| Instant::now() + lead);
 
@@ -96,7 +96,7 @@ fn dispatch(stage: &Stage, pool: &dyn Executor) {
     os::sharpen_timers();
     await_epoch(stage);
     while !stage.is_abandoned.load(Relaxed) {
-        let due = stage.feeds[0].deliver(stage, stage.now(), |job| pool.submit(stage, job));
+        let due = stage.feeds[0].deliver(stage, stage.now(), 0..0, |job| pool.submit(stage, job));
         if due == NEVER {
             break;
         }

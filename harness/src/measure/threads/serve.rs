@@ -81,6 +81,7 @@ fn run_task(
         desk.is_serving.store(true, Relaxed);
         slot.worker.store(worker, Relaxed);
         slot.start.store(start, Relaxed);
+        server.idle.end = start;
         let mut from = start;
         if tasks.len() > 1 {
             let before = stage.now();
@@ -95,6 +96,7 @@ fn run_task(
         let served = server.serve(stage, from, slot.size, maze.as_ref());
         desk.is_serving.store(false, Relaxed);
         if let Some((end, length)) = served {
+            server.idle = end..end;
             slot.length.store(length, Relaxed);
             slot.end.store(end, Relaxed);
             desk.tasks_ended
@@ -140,6 +142,8 @@ pub(super) struct Server {
     speed: f64,
     next_due: Nanos,
     next_timer: Nanos,
+    /// The time between the last task and the present one.
+    idle: Range<Nanos>,
     /// By how much earlier tasks ran over. Later ones pay it back, which keeps the load right.
     debt: Nanos,
     /// A longer overrun is a stall, and is neither paid back nor learnt from.
@@ -156,6 +160,7 @@ impl Server {
             speed: setup.speed_of(worker),
             next_due: if setup.has_dispatcher() { NEVER } else { 0 },
             next_timer: NEVER,
+            idle: 0..0,
             debt: 0,
             threshold,
             pace,
@@ -257,7 +262,7 @@ impl Server {
 
     fn deliver(&mut self, stage: &Stage, now: Nanos) {
         let submit = |job| ours::submit(filch::new_job(), stage, job);
-        self.next_due = stage.feeds[self.worker].deliver(stage, now, submit);
+        self.next_due = stage.feeds[self.worker].deliver(stage, now, self.idle.clone(), submit);
     }
 
     fn poll_timers(&mut self, stage: &Stage) {

@@ -95,11 +95,13 @@ impl Feed {
     }
 
     /// Offers the jobs that are due by `now` to `submit`, which says whether the pool took them.
-    /// Returns when the next is due.
+    /// Returns when the next is due. `idle` is when the calling worker last had no task: a job that
+    /// was due then found it empty, whatever the worker has stolen since it woke.
     pub(super) fn deliver(
         &self,
         stage: &Stage,
         now: Nanos,
+        idle: Range<Nanos>,
         submit: impl Fn(usize) -> bool,
     ) -> Nanos {
         loop {
@@ -109,9 +111,12 @@ impl Feed {
             }
             let cursor = self.cursor.load(Relaxed);
             let job = &stage.jobs[self.jobs[cursor]];
-            if job.origin != Origin::Spawned || stage.desks[job.worker].is_serving.load(Relaxed) {
+            let was_idle = idle.contains(&due);
+            let is_busy = || !was_idle && stage.desks[job.worker].is_serving.load(Relaxed);
+            if job.origin != Origin::Spawned || is_busy() {
                 let found = match stage.has_dispatcher {
                     true => Some(stage.unfinished_tasks() as usize),
+                    false if was_idle => Some(0),
                     false => filch::current_load(),
                 };
                 job.found
