@@ -1,8 +1,6 @@
 //! Many scenarios side by side.
 
-use super::chart::{
-    Axis, Chart, Drawing, Ink, Key, Lane, Mark, Notation, Panel, Pen, Row, Rows, Style,
-};
+use super::chart::{Axis, Chart, Ink, Key, Lane, Mark, Notation, Panel, Pen, Row, Rows, Style};
 use super::page::{Badge, Block, Cell, Column, Rank, Section, Table, Tone};
 use super::scenario::{self, clock, mean_of, time_cell};
 use super::{distinct, engine_name, grouped};
@@ -166,10 +164,10 @@ pub(super) fn comparison<'a>(rows: impl Iterator<Item = (Row, &'a Outcome)>) -> 
     Chart::new(
         super::capital(&what),
         caption,
-        Drawing::Rows(Rows {
+        Rows {
             rows,
             panels: vec![means, differences],
-        }),
+        },
     )
     .map(Chart::wide)
 }

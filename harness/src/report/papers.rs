@@ -1,6 +1,6 @@
 //! The page of `filch reproduce`.
 
-use super::chart::{Axis, Chart, Drawing, Key, Notation, Pen, Plot, Series, Shape, Style};
+use super::chart::{Axis, Chart, Key, Notation, Pen, Plot, Series, Shape, Style};
 use super::distinct;
 use super::page::{Badge, Block, Cell, Column, Page, Section, Table, Tone};
 use crate::output::files::safe_stem;
@@ -197,7 +197,7 @@ fn chart(exhibit: &Exhibit, plot: &reproduction::Plot, labels: &[&str]) -> Optio
     Chart::new(
         format!("{}. {}", exhibit.label, super::capital(title)),
         distinct(plot.curves.iter().map(meaning)).join(" "),
-        Drawing::Plot(drawing),
+        drawing,
     )
 }
 

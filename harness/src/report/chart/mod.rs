@@ -24,8 +24,20 @@ pub(super) const WIDE: f64 = 920.0;
 
 #[derive(Clone, Debug)]
 pub(super) enum Drawing {
-    Plot(Plot),
+    Plot(Box<Plot>),
     Rows(Rows),
+}
+
+impl From<Plot> for Drawing {
+    fn from(plot: Plot) -> Self {
+        Self::Plot(Box::new(plot))
+    }
+}
+
+impl From<Rows> for Drawing {
+    fn from(rows: Rows) -> Self {
+        Self::Rows(rows)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -33,7 +45,7 @@ pub(super) struct Chart {
     pub(super) title: String,
     /// How to read it, with what its bars mean.
     pub(super) caption: String,
-    pub(super) drawing: Drawing,
+    drawing: Drawing,
     /// Whether it takes the whole width of the page.
     pub(super) is_wide: bool,
 }
@@ -43,8 +55,9 @@ impl Chart {
     pub(super) fn new(
         title: impl Into<String>,
         caption: impl Into<String>,
-        drawing: Drawing,
+        drawing: impl Into<Drawing>,
     ) -> Option<Self> {
+        let drawing = drawing.into();
         let has_data = match &drawing {
             Drawing::Plot(plot) => !plot.series.is_empty(),
             Drawing::Rows(rows) => rows.panels.iter().any(|own| own.marks().next().is_some()),

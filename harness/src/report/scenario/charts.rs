@@ -4,8 +4,7 @@ use filch_model::Estimate;
 
 use super::{clock, mean_of, summary};
 use crate::report::chart::{
-    Axis, Chart, Drawing, Ink, Key, Lane, Mark, Notation, Panel, Pen, Plot, Row, Rows, Series,
-    Style,
+    Axis, Chart, Ink, Key, Lane, Mark, Notation, Panel, Pen, Plot, Row, Rows, Series, Style,
 };
 use crate::report::{engine_name, overview};
 use crate::result::{Engine, Figure, Outcome, StepKind};
@@ -92,10 +91,10 @@ fn tail(outcome: &Outcome) -> Option<Chart> {
     Chart::new(
         "Tail of the response time",
         caption,
-        Drawing::Plot(Plot {
+        Plot {
             aspect: 0.62,
             ..plot
-        }),
+        },
     )
 }
 
@@ -146,10 +145,10 @@ impl<'a> Ladder<'a> {
         Chart::new(
             title,
             caption,
-            Drawing::Rows(Rows {
+            Rows {
                 rows: self.rows,
                 panels,
-            }),
+            },
         )
     }
 }
@@ -258,10 +257,10 @@ fn differences(outcome: &Outcome) -> Option<Chart> {
         "Difference from theory",
         "Measured against a simulation of the very same jobs. Bars and ± are 95% intervals, in \
          points. One agrees if its whole bar lies within the tolerance.",
-        Drawing::Rows(Rows {
+        Rows {
             rows: rows.collect(),
             panels,
-        }),
+        },
     )
 }
 
@@ -301,11 +300,7 @@ fn queue_lengths(outcome: &Outcome) -> Option<Chart> {
     Chart::new(
         "Queue lengths",
         "The longest queues, 1% of the time together, are left out.",
-        Drawing::Plot(Plot::new(
-            x,
-            y,
-            by_engine(outcome, &UNMASKED, style, shares),
-        )),
+        Plot::new(x, y, by_engine(outcome, &UNMASKED, style, shares)),
     )
 }
 
@@ -332,5 +327,5 @@ fn trajectory(outcome: &Outcome) -> Option<Chart> {
         );
     }
     let plot = Plot::new(x, y, by_engine(outcome, &UNMASKED, style, loads));
-    Chart::new("The way from the start", caption, Drawing::Plot(plot))
+    Chart::new("The way from the start", caption, plot)
 }

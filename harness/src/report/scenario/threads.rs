@@ -1,8 +1,6 @@
 //! What happened on the real threads.
 
-use crate::report::chart::{
-    Axis, Band, Chart, Drawing, Ink, Key, Notation, Pen, Plot, Series, Style,
-};
+use crate::report::chart::{Axis, Band, Chart, Ink, Key, Notation, Pen, Plot, Series, Style};
 use crate::report::engine_name;
 use crate::result::{Engine, Outcome, Run, Slice, WorkerFigures};
 use crate::words::{self, count, seconds};
@@ -93,7 +91,7 @@ fn timeline(outcome: &Outcome, run: &Run) -> Option<Chart> {
     Chart::new(
         "Latency over time",
         format!("By slices of {slice}. {stalls}"),
-        Drawing::Plot(plot),
+        plot,
     )
 }
 
@@ -105,14 +103,14 @@ fn level(label: String, engine: Engine, span: [f64; 2], value: f64) -> Series {
     )
 }
 
-fn by_worker(run: &Run, y: Axis, series: Vec<Series>) -> Drawing {
+fn by_worker(run: &Run, y: Axis, series: Vec<Series>) -> Plot {
     let x = Axis::new("worker")
         .written(Notation::Whole)
         .between(Some(-0.6), Some(run.workers.len() as f64 - 0.4));
-    Drawing::Plot(Plot {
+    Plot {
         aspect: 0.3,
         ..Plot::new(x, y, series)
-    })
+    }
 }
 
 fn each_worker(

@@ -4,7 +4,7 @@ mod curve;
 
 use filch_model::scenario::parse_duration;
 
-use super::chart::{Axis, Band, Chart, Drawing, Key, Notation, Pen, Plot, Row, Series, Style};
+use super::chart::{Axis, Band, Chart, Key, Notation, Pen, Plot, Row, Series, Style};
 use super::overview::{self, common_clock, metric_words};
 use super::page::{Block, Rank, Section};
 use super::scenario;
@@ -203,7 +203,7 @@ impl Abscissa {
             "" => capital(&what),
             _ => format!("{}: {aspect}", capital(&what)),
         };
-        Chart::new(title, caption, Drawing::Plot(plot))
+        Chart::new(title, caption, plot)
     }
 
     /// One curve, by every engine.
@@ -273,7 +273,7 @@ impl Abscissa {
         Chart::new(
             format!("Difference of the {}", y.statistic()),
             "Measured against a simulation of the very same jobs. Bars are 95% intervals.",
-            Drawing::Plot(plot),
+            plot,
         )
     }
 }
