@@ -12,4 +12,6 @@ pages! {
     from_rayon: "docs/from-rayon.md",
     library: "docs/library.md",
     policies: "docs/policies.md",
+    readme: "README.md",
+    workloads: "docs/workloads.md",
 }
