@@ -35,6 +35,9 @@ impl<'a> Observed<'a> {
         .find(|unit| unit.as_secs_f64() <= work)
         .unwrap_or(Duration::from_nanos(1));
         let of_some = |histogram| sizes(histogram, unit).ok_or(LiveError::TooFewJobs);
+        if stats.workers.is_empty() {
+            return Err(LiveError::TooFewJobs);
+        }
         of_some(&latency.response)?;
         Ok(Self {
             stats,
