@@ -39,21 +39,16 @@ fn tone(kind: Match) -> Tone {
 
 fn contents(reproduction: &Reproduction) -> Section {
     let row = |paper: &Paper| {
+        let labels = distinct(paper.exhibits.iter().map(|exhibit| &*exhibit.label));
         let name = Cell {
             link: Some(safe_stem(&paper.key)),
-            ..Cell::new(&paper.authors)
+            ..Cell::new(&paper.authors).over(labels.join(", "))
         };
-        let labels = distinct(paper.exhibits.iter().map(|exhibit| &*exhibit.label));
         let counts = Match::ALL.map(|kind| Cell::new(kind.count(paper.entries())));
-        [name]
-            .into_iter()
-            .chain(counts)
-            .chain([Cell::new(labels.join(", "))])
-            .collect()
+        [name].into_iter().chain(counts).collect()
     };
     let mut columns = vec![Column::words("paper")];
     columns.extend(Match::ALL.map(Column::figures));
-    columns.push(Column::words("reproduced"));
     let rows = reproduction.papers.iter().map(row).collect();
     Section {
         id: "overview".to_owned(),
@@ -173,12 +168,16 @@ fn chart(exhibit: &Exhibit, plot: &reproduction::Plot, labels: &[&str]) -> Optio
     if places.iter().all(|place| place.fract() == 0.0) {
         x = x.written(Notation::Whole);
     }
+    if x.log {
+        x.preferred = places;
+        x.preferred.sort_by(f64::total_cmp);
+    }
     let mut y = axis(&plot.y);
     let heights = || {
         plot.curves
             .iter()
             .flat_map(|own| &own.points)
-            .map(|(_, y)| y.value)
+            .flat_map(|(_, y)| y.ci95.unwrap_or([y.value; 2]))
     };
     let (least, most) = (
         heights().fold(f64::MAX, f64::min),

@@ -183,6 +183,11 @@ impl Entry {
             (Some(decimals @ 2..=12), Some(margin)) => {
                 format!("{:.decimals$} ± {margin:.decimals$}", self.ours.value)
             }
+            // Digits far below the margin say nothing.
+            (_, Some(margin @ 1e-6..1e6)) => {
+                let decimals = (1.0 - margin.log10().floor()).max(0.0) as usize;
+                format!("{:.decimals$} ± {margin:.decimals$}", self.ours.value)
+            }
             _ => words::figure(self.ours),
         }
     }
