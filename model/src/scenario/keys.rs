@@ -125,9 +125,9 @@ pub(super) fn canonical_word(word: &str) -> String {
     }
 }
 
-/// The text with underscores for the spaces inside the key that starts a line, which TOML forbids.
-/// Every byte keeps its place.
-pub(super) fn join_words(text: &str) -> String {
+/// The text without the spaces that TOML forbids: those inside the key that starts a line, and the
+/// no-break spaces that come with pasted text. Every byte keeps its place.
+pub(super) fn mend_spaces(text: &str) -> String {
     let is_wordy = |c: char| c.is_ascii_alphanumeric() || " _-.".contains(c);
     let mend = |line: &str| {
         let key = line.split_once('=').map_or("", |(key, _)| key.trim());
@@ -136,6 +136,7 @@ pub(super) fn join_words(text: &str) -> String {
             false => line.to_owned(),
         }
     };
+    let text = text.replace('\u{a0}', "  ").replace('\u{202f}', "   ");
     text.split_inclusive('\n').map(mend).collect()
 }
 

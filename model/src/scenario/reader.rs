@@ -69,7 +69,7 @@ impl<'a> Reader<'a> {
     /// Reads and checks the TOML `text`.
     pub fn read(self, text: &str) -> Read<Scenario> {
         let table = (text.parse())
-            .or_else(|_| keys::join_words(text).parse())
+            .or_else(|_| keys::mend_spaces(text).parse())
             .map_err(|error| ScenarioError::syntax(text, &error))?;
         self.read_table(table)
     }

@@ -96,8 +96,8 @@ impl Stream {
 impl<'a> Simulation<'a> {
     /// The default of [`precision`](Self::precision).
     pub const DEFAULT_PRECISION: f64 = 0.005;
-    /// The default of [`max_events`](Self::max_events): a minute or two on one core.
-    pub const DEFAULT_MAX_EVENTS: u64 = 1_000_000_000;
+    /// The default of [`max_events`](Self::max_events): about a minute on one core.
+    pub const DEFAULT_MAX_EVENTS: u64 = 500_000_000;
 
     /// A simulation of `scenario` with the default settings.
     pub fn new(scenario: &'a Scenario) -> Self {

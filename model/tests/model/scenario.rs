@@ -173,7 +173,7 @@ fn a_trace_is_converted_to_model_time_and_saved_with_the_scenario() {
 
 #[test]
 fn spelling_does_not_matter() {
-    let loose = "Load = '0,5'\n[Policy]\nKind = ' Probe'\nPull Rate = 2\ntake-jobs = 'Half waiting'\n[RUN]\ntime_unit = '0.2 ms'";
+    let loose = "Load = '0,5'\n[Policy]\nKind = ' Probe'\nPull Rate =\u{a0}2\ntake-jobs = 'Half waiting'\n[RUN]\ntime_unit = '0.2 ms'";
     assert_eq!(
         read(loose),
         read("load = 0.5\npolicy = { kind = 'probe', pull_rate = 2, take_jobs = 'half-waiting' }")
