@@ -24,9 +24,10 @@ Examples:
   filch doctor --json --out results";
 
 /// The mean job lengths to try, in microseconds, and the seconds for each.
-const LADDER: [(u64, f64); 6] = [
+const LADDER: [(u64, f64); 7] = [
     (500, 2.0),
     (200, 1.5),
+    (100, 1.0),
     (50, 1.0),
     (20, 1.0),
     (10, 0.5),

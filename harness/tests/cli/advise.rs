@@ -58,6 +58,6 @@ fn bad_questions_are_refused() {
         ("--set load=1.2", ["must be below 1", "give a target"]),
     ] {
         desk.run(&format!("advise s.toml {options}"))
-            .is_refused_with(&words);
+            .assert_refused(&words);
     }
 }

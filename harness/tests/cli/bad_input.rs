@@ -20,10 +20,10 @@ fn every_command_names_the_key_at_fault() {
             ("laod=0.5", &["`laod`", "did you mean `load`"]),
         ] {
             desk.run(&format!("{command} s.toml --json --set {setting}"))
-                .is_refused_with(words);
+                .assert_refused(words);
         }
         desk.run(&format!("{command} gone.toml"))
-            .is_refused_with(&["gone.toml", "check the path"]);
+            .assert_refused(&["gone.toml", "check the path"]);
     }
     assert!(!desk.path("filch-results").exists());
 }
@@ -63,7 +63,7 @@ fn options_out_of_range_are_refused() {
         ("sweep s.toml --vary runtime=go", &["`runtime`", "rayon"]),
         ("predict s.toml --out s.toml", &["s.toml", "--out"]),
     ] {
-        desk.run(line).is_refused_with(words);
+        desk.run(line).assert_refused(words);
     }
 }
 
@@ -71,14 +71,14 @@ fn options_out_of_range_are_refused() {
 fn what_cannot_run_on_threads_is_refused_at_once() {
     let desk = Desk::new(PULL);
     desk.run("run s.toml --set workers=100000")
-        .is_refused_with(&["`workers`", "filch simulate"]);
+        .assert_refused(&["`workers`", "filch simulate"]);
     desk.run("run s.toml --set workers=4000 --set run.mode=spin")
-        .is_refused_with(&["`run.mode`", "sleep"]);
+        .assert_refused(&["`run.mode`", "sleep"]);
     let mend = if cfg!(feature = "peers") {
         "policy.kind=greedy"
     } else {
         "--features peers"
     };
     desk.run("run s.toml --runtime rayon")
-        .is_refused_with(&["rayon", mend]);
+        .assert_refused(&["rayon", mend]);
 }

@@ -83,7 +83,7 @@ fn a_trace_lies_beside_its_scenario_and_a_result_needs_it_no_more() {
 
     fs::remove_file(desk.path("work/sizes.csv")).unwrap();
     desk.run("simulate work/s.toml")
-        .is_refused_with(&["jobs.service.file", "sizes.csv does not exist"]);
+        .assert_refused(&["jobs.service.file", "sizes.csv does not exist"]);
     let scenario: filch_model::Scenario =
         serde_json::from_value(first["scenario"].clone()).unwrap();
     desk.write("again.toml", scenario.to_toml());
@@ -150,7 +150,7 @@ fn saved_stats_of_format_1_give_the_pool_and_its_validation() {
     ] {
         desk.write("stats.json", text);
         desk.run("fit stats.json")
-            .is_refused_with(&["stats.json", cause]);
+            .assert_refused(&["stats.json", cause]);
     }
 }
 
@@ -166,9 +166,9 @@ fn gzip_is_read_and_other_containers_are_named() {
         desk.json("fit log.csv")["sample"]
     );
     desk.write("log.gz", &packed[..packed.len() / 2]);
-    desk.run("fit log.gz").is_refused_with(&["log.gz"]);
+    desk.run("fit log.gz").assert_refused(&["log.gz"]);
     desk.write("log.xlsx", b"PK\x03\x04");
-    desk.run("fit log.xlsx").is_refused_with(&["save", "CSV"]);
+    desk.run("fit log.xlsx").assert_refused(&["save", "CSV"]);
 }
 
 #[test]
@@ -176,6 +176,6 @@ fn a_scenario_of_the_users_own_is_not_replaced() {
     let desk = desk();
     desk.write("s.csv", requests());
     desk.run("fit s.csv --out .")
-        .is_refused_with(&["s.toml", "not replaced"]);
+        .assert_refused(&["s.toml", "not replaced"]);
     assert_eq!(desk.read("s.toml"), "load = 0.5");
 }

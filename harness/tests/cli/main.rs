@@ -113,7 +113,7 @@ impl Ran {
     }
 
     #[track_caller]
-    fn is_refused_with(self, words: &[&str]) {
+    fn assert_refused(self, words: &[&str]) {
         let ran = self.with_status(2);
         assert_eq!(ran.stdout, "");
         assert!(

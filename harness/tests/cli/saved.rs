@@ -47,14 +47,14 @@ fn truncated_newer_and_foreign_files_get_a_clear_error() {
     for length in [1, 40, result.len() / 2, result.trim_end().len() - 1] {
         desk.write("cut.json", &result.as_bytes()[..length]);
         desk.run("report cut.json")
-            .is_refused_with(&["cut.json", "truncated"]);
+            .assert_refused(&["cut.json", "truncated"]);
     }
     desk.write("new.json", r#"{ "format": 2, "scenario": "anything" }"#);
     desk.run("report new.json")
-        .is_refused_with(&["format 2", "upgrade"]);
+        .assert_refused(&["format 2", "upgrade"]);
     desk.write("other.json", r#"{ "name": "x" }"#);
     for file in ["other.json", "s.toml"] {
         desk.run(&format!("report {file}"))
-            .is_refused_with(&[file, "not a filch result"]);
+            .assert_refused(&[file, "not a filch result"]);
     }
 }

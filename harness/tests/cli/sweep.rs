@@ -65,7 +65,6 @@ fn shards_join_into_the_whole_and_other_sweeps_stay_apart() {
 
     let other = desk.json(&format!("{sweep} --set jobs.service.mean=2 --shard 1/4"));
     assert!((number(&other, "/points/0/result/finite/response/mean") - 2.5).abs() < 1e-6);
-    desk.run("report out")
-        .is_refused_with(&["different sweeps"]);
+    desk.run("report out").assert_refused(&["different sweeps"]);
     assert!(values(&desk.json(&format!("{sweep} --shard 9/9"))).is_empty());
 }
