@@ -27,6 +27,11 @@ const SITES: usize = 4096;
 const FULL_TIME: f64 = 5e4;
 const GRAPHS: [&str; 2] = ["ring", "hypercube"];
 
+/// The workers of a simulated graph.
+fn sites(lab: &Lab) -> usize {
+    if lab.is_full() { SITES } else { SITES / 4 }
+}
+
 fn sliding(topology: &str, workers: usize, capacity: usize, load: f64) -> Result<Scenario> {
     scenario(&format!(
         "workers = {workers}\nload = {load}\ncapacity = {capacity}
@@ -100,7 +105,7 @@ fn with_extremes(y: &str, capacity: usize, value: fn(Estimate) -> f64) -> Result
 fn figure_2(lab: &Lab) -> Result<Exhibit> {
     let mut plot = with_extremes("share of jobs rejected", 2, |estimate| estimate.rejected)?;
     for graph in GRAPHS {
-        let at = |load| sliding(graph, SITES, 2, load);
+        let at = |load| sliding(graph, sites(lab), 2, load);
         plot.solve(graph, steps(0.1, 2.0, 76), |load| {
             Ok(limit(&at(load)?, Detail::Means)?.rejected)
         })?;
@@ -111,7 +116,8 @@ fn figure_2(lab: &Lab) -> Result<Exhibit> {
         })?;
     }
     let note = "For the ring and the hypercube, the lines are the mean field and the points a \
-                simulation of 4,096 workers. Transfers help most near load 1.";
+                simulation of 1,024 workers (with --full, the paper's 4,096). Transfers help \
+                most near load 1.";
     Ok(Exhibit {
         plots: vec![plot],
         ..Exhibit::new("Rejections with capacity 2", &[note])
@@ -124,12 +130,13 @@ fn figure_3(lab: &Lab) -> Result<Exhibit> {
         let loads = [0.4, 0.6, 0.8, 0.9, 1.1, 1.25, 1.5, 2.0];
         plot.measure(graph, Source::Simulated, loads, |load| {
             Ok(lab
-                .simulate(&sliding(graph, SITES, 6, load)?, FULL_TIME)?
+                .simulate(&sliding(graph, sites(lab), 6, load)?, FULL_TIME)?
                 .mean())
         })?;
     }
-    let note = "The ring and the hypercube are simulated with 4,096 workers. Above load 1, \
-                transfers lengthen the response, since they keep every worker nearly full.";
+    let note = "The ring and the hypercube are simulated with 1,024 workers (with --full, the \
+                paper's 4,096). Above load 1, transfers lengthen the response, since they \
+                keep every worker nearly full.";
     Ok(Exhibit {
         plots: vec![plot],
         ..Exhibit::new("Mean response with capacity 6", &[note])

@@ -13,10 +13,10 @@ use crate::result::Figure;
 use crate::result::reproduction::Entry;
 
 /// The events of one simulation without `--full`.
-const LEAST_EVENTS: f64 = 5e6;
-const MOST_EVENTS: f64 = 4e7;
+const LEAST_EVENTS: f64 = 2.5e6;
+const MOST_EVENTS: f64 = 1.6e7;
 /// The relaxation times that all replications together should last.
-const RELAXATIONS: f64 = 150.0;
+const RELAXATIONS: f64 = 60.0;
 /// Takes a 95% margin to one of 99.9%. Among some hundred simulated values, several would miss the
 /// narrower one by chance.
 const WIDENING: f64 = 3.29 / 1.96;
@@ -72,6 +72,10 @@ impl Lab {
             runs: Cell::new(0),
             short_runs: Cell::new(0),
         }
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.full
     }
 
     /// `paper_time` is the length of all the paper's runs together.

@@ -37,6 +37,8 @@ fn with_budget(way: &str, budget: f64, workers: usize, load: f64) -> Result<Scen
 
 /// `claim` is what the text says of 100 workers: a load, and the error there in percent.
 fn finite_errors(lab: &Lab, way: &str, note: &str, claim: (f64, &str)) -> Result<Exhibit> {
+    // Short runs cannot tell the error of the largest pools from noise.
+    let pools = &WORKERS[..if lab.is_full() { WORKERS.len() } else { 5 }];
     let by_workers = |title, y| {
         let mut plot = Plot::new(title, "workers", y);
         plot.x.log = true;
@@ -49,14 +51,15 @@ fn finite_errors(lab: &Lab, way: &str, note: &str, claim: (f64, &str)) -> Result
         "probes per worker and time unit",
     );
     let mut grid = Grid::new("workers", LOADS.map(|load| format!("% at load {load}")));
-    WORKERS.iter().for_each(|workers| grid.push(workers, []));
+    pools.iter().for_each(|workers| grid.push(workers, []));
     for load in LOADS {
         let limit = limit_mean(&with_budget(way, 1.0, 100, load)?)?;
         let error = |mean: Figure| mean.map(|mean| 100.0 * (mean / limit - 1.0));
-        let runs =
-            WORKERS.map(|workers| lab.simulate(&with_budget(way, 1.0, workers, load)?, PAPER_TIME));
-        let runs = runs.into_iter().collect::<Result<Vec<_>>>()?;
-        let points = || WORKERS.map(|workers| workers as f64).into_iter().zip(&runs);
+        let runs = pools
+            .iter()
+            .map(|&workers| lab.simulate(&with_budget(way, 1.0, workers, load)?, PAPER_TIME));
+        let runs = runs.collect::<Result<Vec<_>>>()?;
+        let points = || pools.iter().map(|&workers| workers as f64).zip(&runs);
         let label = format!("load {load}");
         means.add(
             &label,
@@ -89,6 +92,9 @@ fn finite_errors(lab: &Lab, way: &str, note: &str, claim: (f64, &str)) -> Result
         &format!("How far {way} on N workers is from its limit"),
         &[note],
     );
+    if !lab.is_full() {
+        (exhibit.notes).push("--full adds the paper's 800 and 1,600 workers.".to_owned());
+    }
     exhibit.grids.push(grid);
     exhibit.plots = vec![means, errors];
     exhibit.plots.extend((way == "push").then_some(probes));
