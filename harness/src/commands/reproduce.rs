@@ -26,7 +26,7 @@ pub(super) struct Args {
     /// A paper, by its first author [default: all]
     #[arg(value_name = "PAPER", ignore_case = true)]
     papers: Vec<PaperName>,
-    /// Simulate for as long as the papers did: minutes for most, hours for minnebo
+    /// Simulate for as long as the papers did: minutes to an hour a paper, many hours for minnebo
     #[arg(long)]
     full: bool,
     #[command(flatten)]

@@ -5,7 +5,7 @@ use filch_model::{Estimate, Scenario};
 
 use super::Plan;
 use super::exhibit::{MEAN_RESPONSE, exact, steps};
-use super::lab::{Lab, finite, limit, scenario};
+use super::lab::{Lab, Length, finite, limit, scenario};
 use crate::error::Result;
 use crate::result::reproduction::{Entry, Exhibit, Grid, Plot, Source};
 
@@ -24,7 +24,10 @@ pub(super) const PLAN: Plan = Plan {
 
 const SITES: usize = 4096;
 /// The paper does not say how long it simulated; this is what `--full` takes.
-const FULL_TIME: f64 = 5e4;
+const LENGTH: Length = Length {
+    paper_time: 5e4,
+    relaxations: 60.0,
+};
 const GRAPHS: [&str; 2] = ["ring", "hypercube"];
 
 /// The workers of a simulated graph.
@@ -73,7 +76,7 @@ fn table_1(_: &Lab) -> Result<Exhibit> {
 }
 
 fn figure_1(lab: &Lab) -> Result<Exhibit> {
-    let mut plot = Plot::new("", "load", "time to meet (model time units)");
+    let mut plot = Plot::new("capacity 5", "load", "time to meet (model time units)");
     let loads = [
         0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 1.0, 1.05, 1.11, 1.25, 1.43, 1.7, 2.0,
     ];
@@ -91,7 +94,7 @@ fn figure_1(lab: &Lab) -> Result<Exhibit> {
 
 /// A plot with the curves of no transfers and of the complete graph, between which all others lie.
 fn with_extremes(y: &str, capacity: usize, value: fn(Estimate) -> f64) -> Result<Plot> {
-    let mut plot = Plot::new("", "load", y);
+    let mut plot = Plot::new(format!("capacity {capacity}"), "load", y);
     plot.solve("no transfers", steps(0.1, 2.0, 38), |load| {
         let text = format!("load = {load}\ncapacity = {capacity}\npolicy.kind = 'none'");
         finite(&scenario(&text)?).map(value)
@@ -110,9 +113,7 @@ fn figure_2(lab: &Lab) -> Result<Exhibit> {
             Ok(limit(&at(load)?, Detail::Means)?.rejected)
         })?;
         plot.measure(graph, Source::Simulated, steps(0.5, 1.75, 5), |load| {
-            Ok(exact(
-                lab.simulate(&at(load)?, FULL_TIME)?.estimate.rejected,
-            ))
+            Ok(exact(lab.simulate(&at(load)?, LENGTH)?.estimate.rejected))
         })?;
     }
     let note = "For the ring and the hypercube, the lines are the mean field and the points a \
@@ -130,7 +131,7 @@ fn figure_3(lab: &Lab) -> Result<Exhibit> {
         let loads = [0.4, 0.6, 0.8, 0.9, 1.1, 1.25, 1.5, 2.0];
         plot.measure(graph, Source::Simulated, loads, |load| {
             Ok(lab
-                .simulate(&sliding(graph, sites(lab), 6, load)?, FULL_TIME)?
+                .simulate(&sliding(graph, sites(lab), 6, load)?, LENGTH)?
                 .mean())
         })?;
     }

@@ -102,7 +102,7 @@ fn panels(title: &str, top: f64, farms: &[(String, Farm)]) -> Result<[Plot; 2]> 
     let mut plots = ["beneficiary", "donor"].map(|group| {
         (
             group,
-            Plot::new(format!("{group}: {title}"), BENEFICIARY_LOAD, MEAN_RESPONSE),
+            Plot::new(format!("{group}, {title}"), BENEFICIARY_LOAD, MEAN_RESPONSE),
         )
     });
     plots[0].1.y.range = Some([0.0, top]);
@@ -116,7 +116,8 @@ fn panels(title: &str, top: f64, farms: &[(String, Farm)]) -> Result<[Plot; 2]> 
 }
 
 fn stability(_: &Lab) -> Result<Exhibit> {
-    let mut plot = Plot::new("", "donor load", "highest stable beneficiary load");
+    let mut plot = Plot::new("stable loads", "donor load", "beneficiary load");
+    plot.y.range = Some([0.0, 1.7]);
     for (label, farm) in [("cycle stealing", PAIR), ("dedicated", PAIR.dedicated())] {
         let bound = |donor_load| Farm { donor_load, ..farm }.bound().map(exact);
         plot.measure(label, Source::Region, steps(0.0, 0.999, 40), bound)?;

@@ -5,7 +5,7 @@ use filch_model::{Scenario, Summary};
 
 use super::Plan;
 use super::exhibit::{MEAN_RESPONSE, SIMULATED_MATCH, exact, steps};
-use super::lab::{Lab, check_interrupt, limit, limit_mean, scenario};
+use super::lab::{Lab, Length, check_interrupt, limit, limit_mean, scenario};
 use crate::error::{Error, Result};
 use crate::result::reproduction::{Entry, Exhibit, Grid, Plot, Source};
 
@@ -31,6 +31,14 @@ pub(super) const PLAN: Plan = Plan {
 const TAKES: [&str; 3] = ["one", "half", "all"];
 /// What is left of a run of 100,000 after its warm-up.
 const RUN_TIME: f64 = 6.7e4;
+const TABLE_LENGTH: Length = Length {
+    paper_time: 20.0 * RUN_TIME,
+    relaxations: 180.0,
+};
+const FIGURE_LENGTH: Length = Length {
+    paper_time: 5.0 * RUN_TIME,
+    relaxations: 60.0,
+};
 
 /// Parents of mean 2 with children of mean 1, both hyperexponential.
 #[derive(Clone, Copy)]
@@ -137,14 +145,16 @@ fn table_2(lab: &Lab) -> Result<Exhibit> {
         });
     let headings = settings.map(|setting| format!("SCV {}, load {}", setting.scv, setting.load));
     let mut grid = Grid::new("workers", headings);
-    for (workers, row) in SIMULATED {
+    // The largest pools would not settle in the time of a short run.
+    let rows = if lab.is_full() { SIMULATED.len() } else { 3 };
+    for (workers, row) in SIMULATED.into_iter().take(rows) {
         let entries = settings
             .into_iter()
             .zip(row)
             .map(|(setting, (printed, margin))| {
                 let scenario = Setting { workers, ..setting }.scenario()?;
                 Ok(lab
-                    .simulate(&scenario, 20.0 * RUN_TIME)?
+                    .simulate(&scenario, TABLE_LENGTH)?
                     .beside(printed, Some(margin)))
             });
         grid.push(workers, entries.collect::<Result<Vec<_>>>()?);
@@ -160,8 +170,8 @@ fn table_2(lab: &Lab) -> Result<Exhibit> {
     }
     grid.push("QBD", as_computed);
     grid.push("QBD, text's rule", as_defined);
-    let setting =
-        "Parents of mean 2 spawn 0 to 4 children of mean 1, and idle workers probe at rate 1.";
+    let setting = "Parents of mean 2 spawn 0 to 4 children of mean 1, and idle workers probe at rate 1. \
+         The rows for 2,000 and 4,000 workers need --full.";
     Ok(Exhibit {
         grids: vec![grid],
         ..Exhibit::new(
@@ -289,7 +299,7 @@ fn figure_4(lab: &Lab) -> Result<Exhibit> {
             }
             .scenario()?;
             let solved = limit(&scenario, Detail::Distributions)?;
-            let simulated = lab.simulate(&scenario, 5.0 * RUN_TIME)?.estimate;
+            let simulated = lab.simulate(&scenario, FIGURE_LENGTH)?.estimate;
             for (source, estimate, stride) in [
                 (Source::Solved, solved, 1),
                 (Source::Simulated, simulated, 3),

@@ -14,9 +14,7 @@ use crate::result::reproduction::Entry;
 
 /// The events of one simulation without `--full`.
 const LEAST_EVENTS: f64 = 2.5e6;
-const MOST_EVENTS: f64 = 1.6e7;
-/// The relaxation times that all replications together should last.
-const RELAXATIONS: f64 = 60.0;
+const MOST_EVENTS: f64 = 2e7;
 /// Takes a 95% margin to one of 99.9%. Among some hundred simulated values, several would miss the
 /// narrower one by chance.
 const WIDENING: f64 = 3.29 / 1.96;
@@ -35,6 +33,15 @@ pub(super) fn limit_mean(scenario: &Scenario) -> Result<f64> {
 
 pub(super) fn finite(scenario: &Scenario) -> Result<Estimate> {
     prediction::finite(scenario, Detail::Means).map_err(Error::failed)
+}
+
+/// How long a paper's systems are simulated, over all replications together.
+#[derive(Clone, Copy)]
+pub(super) struct Length {
+    /// The time that the paper measured, which `--full` repeats.
+    pub(super) paper_time: f64,
+    /// Otherwise, so many relaxation times. A run from an empty pool that is too short reads low.
+    pub(super) relaxations: f64,
 }
 
 pub(super) struct Simulated {
@@ -78,13 +85,18 @@ impl Lab {
         self.full
     }
 
-    /// `paper_time` is the length of all the paper's runs together.
-    pub(super) fn simulate(&self, scenario: &Scenario, paper_time: f64) -> Result<Simulated> {
+    pub(super) fn simulate(&self, scenario: &Scenario, length: Length) -> Result<Simulated> {
+        let Length {
+            paper_time,
+            relaxations,
+        } = length;
+        // With one seed, the values of a table would all err to the same side.
+        let scenario = &(scenario.set("run.seed", self.runs.get() + 1)).map_err(Error::failed)?;
         let guess = prediction::limit(scenario, Detail::Means).unwrap_or_default();
         let arrivals = scenario.workers() as f64 * scenario.arrival_rate();
         let event_rate = arrivals * (2.0 + scenario.jobs().mean_children())
             + scenario.workers() as f64 * guess.probe_rate.unwrap_or(0.0);
-        let needed = RELAXATIONS * relaxation_time(scenario, &guess) * event_rate;
+        let needed = relaxations * relaxation_time(scenario, &guess) * event_rate;
         let mut events = needed.clamp(LEAST_EVENTS, MOST_EVENTS);
         if self.full {
             events = events.max(paper_time * event_rate);

@@ -5,7 +5,7 @@ use filch_model::prediction::push_pull_crossover;
 
 use super::Plan;
 use super::exhibit::{MEAN_RESPONSE, exact, steps};
-use super::lab::{Lab, limit_mean, scenario};
+use super::lab::{Lab, Length, limit_mean, scenario};
 use crate::error::Result;
 use crate::result::Figure;
 use crate::result::reproduction::{Entry, Exhibit, Grid, Plot, Source};
@@ -23,7 +23,10 @@ pub(super) const PLAN: Plan = Plan {
 };
 
 /// 25 runs of a million, less the third of each that is dropped.
-const PAPER_TIME: f64 = 25.0 * 1e6 * 2.0 / 3.0;
+const LENGTH: Length = Length {
+    paper_time: 25.0 * 1e6 * 2.0 / 3.0,
+    relaxations: 150.0,
+};
 const LOADS: [f64; 4] = [0.7, 0.8, 0.9, 0.95];
 const WORKERS: [usize; 7] = [25, 50, 100, 200, 400, 800, 1600];
 
@@ -38,7 +41,7 @@ fn with_budget(way: &str, budget: f64, workers: usize, load: f64) -> Result<Scen
 /// `claim` is what the text says of 100 workers: a load, and the error there in percent.
 fn finite_errors(lab: &Lab, way: &str, note: &str, claim: (f64, &str)) -> Result<Exhibit> {
     // Short runs cannot tell the error of the largest pools from noise.
-    let pools = &WORKERS[..if lab.is_full() { WORKERS.len() } else { 5 }];
+    let pools = &WORKERS[..if lab.is_full() { WORKERS.len() } else { 4 }];
     let by_workers = |title, y| {
         let mut plot = Plot::new(title, "workers", y);
         plot.x.log = true;
@@ -57,7 +60,7 @@ fn finite_errors(lab: &Lab, way: &str, note: &str, claim: (f64, &str)) -> Result
         let error = |mean: Figure| mean.map(|mean| 100.0 * (mean / limit - 1.0));
         let runs = pools
             .iter()
-            .map(|&workers| lab.simulate(&with_budget(way, 1.0, workers, load)?, PAPER_TIME));
+            .map(|&workers| lab.simulate(&with_budget(way, 1.0, workers, load)?, LENGTH));
         let runs = runs.collect::<Result<Vec<_>>>()?;
         let points = || pools.iter().map(|&workers| workers as f64).zip(&runs);
         let label = format!("load {load}");
@@ -93,7 +96,7 @@ fn finite_errors(lab: &Lab, way: &str, note: &str, claim: (f64, &str)) -> Result
         &[note],
     );
     if !lab.is_full() {
-        (exhibit.notes).push("--full adds the paper's 800 and 1,600 workers.".to_owned());
+        (exhibit.notes).push("--full adds the paper's 400, 800 and 1,600 workers.".to_owned());
     }
     exhibit.grids.push(grid);
     exhibit.plots = vec![means, errors];
@@ -170,7 +173,7 @@ fn crossover(lab: &Lab) -> Result<Exhibit> {
             let at = |load| with_budget(way, budget, 100, load);
             plot.solve(way, solved.clone(), |load| limit_mean(&at(load)?))?;
             plot.measure(way, Source::Simulated, simulated.clone(), |load| {
-                Ok(lab.simulate(&at(load)?, PAPER_TIME)?.mean())
+                Ok(lab.simulate(&at(load)?, LENGTH)?.mean())
             })?;
         }
         exhibit.plots.push(plot);

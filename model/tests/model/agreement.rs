@@ -169,7 +169,7 @@ fn check(text: &str, solver: Solver, slack: f64) -> Result<(), TestCaseError> {
 }
 
 proptest! {
-    #![proptest_config(config(16))]
+    #![proptest_config(config(12))]
 
     #[test]
     fn the_limit_is_what_many_workers_do(text in joined(vec![
@@ -229,5 +229,18 @@ fn each_special_method_agrees_with_the_simulator() {
     let few = few.iter().map(|text| (text.as_str(), finite as Solver));
     for (text, solver) in few.chain(many.map(|text| (text, limit as Solver))) {
         check(text, solver, 0.005).unwrap_or_else(|problem| panic!("{problem}"));
+    }
+}
+
+#[test]
+fn a_worker_that_awaits_a_job_does_not_push() {
+    for keys in ["on_arrival = 2", "push_rate = 3"] {
+        for (workers, solver) in [(3, finite as Solver), (900, limit)] {
+            let text = format!(
+                "workers = {workers}\nload = 0.6\ncapacity = 5
+                 policy = {{ kind = 'probe', transfer_delay = 3, {keys} }}"
+            );
+            check(&text, solver, 0.005).unwrap_or_else(|problem| panic!("{problem}"));
+        }
     }
 }

@@ -15,7 +15,7 @@ use symmetry::Symmetry;
 
 /// The relative error of the mean that is sought, where [`CHEAP_STATES`] reach it.
 const SOUGHT_ERROR: f64 = 1e-7;
-const CHEAP_STATES: f64 = 20_000.0;
+const CHEAP_STATES: f64 = 30_000.0;
 /// The error that is sought otherwise.
 const GOOD_ERROR: f64 = 3e-4;
 /// Above this error there is no answer.

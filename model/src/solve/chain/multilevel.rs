@@ -171,7 +171,7 @@ pub(super) fn stationary(
     mut shares: Vec<f64>,
 ) -> Result<Vec<f64>, Unsolved> {
     // A large chain is cut off earlier, with a far greater error than this.
-    let tolerance = if states.len() > 30_000 { 1e-7 } else { 1e-9 };
+    let tolerance = if states.len() > 50_000 { 1e-7 } else { 1e-9 };
     let cycles = (400_000_000 / (generator.targets.len() + 1)).clamp(60, 500);
     let mut finest = Level::new(generator, states, 300);
     let mut anderson = Anderson::new(5);

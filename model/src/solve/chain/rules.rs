@@ -125,7 +125,7 @@ impl Rules<'_> {
             Policy::Donor(donor) if !donor.workers.contains(&worker) => {
                 self.idle_among(&pool, donor.workers.clone())
             }
-            Policy::Greedy(_) | Policy::Probe(_) if was_busy => {
+            Policy::Greedy(_) | Policy::Probe(_) if was_busy && pool.0[worker].awaited == 0 => {
                 self.idle_among(&pool, self.workers.clone())
             }
             _ => return out.go(rate, arrived),
@@ -249,7 +249,7 @@ impl Rules<'_> {
             self.pull(probe, 1, probe.pull_rate.as_per_second(), pool, worker, out);
         }
         let push_rate = probe.push_rate.as_per_second();
-        if pool.load(worker) >= 2 && push_rate > 0.0 {
+        if pool.load(worker) >= 2 && pool.0[worker].awaited == 0 && push_rate > 0.0 {
             out.counts.probes += push_rate;
             for thief in self.idle_among(&pool, self.workers.clone()) {
                 let rate = push_rate * self.sample_chance(probe);

@@ -187,13 +187,14 @@ fn loot(system: &System, census: &Census, views: &[View], team: usize) -> (LootR
             views[other].tries_on_arrival * (system.teams[other].arrival_rate + system.spawn_rate);
         (census.occupied(other).filter(|(state, _)| state.is_busy())).for_each(|(state, share)| {
             let met = reach * share;
+            let pushing = met * f64::from(state.may_push());
             let preference = views[team].preference(system.load(other, state));
             system.spoils(other, state, |chance, loot| {
                 pulled.add(loot, met * preference * chance);
-                offered.add(loot, met * push_rate * chance);
+                offered.add(loot, pushing * push_rate * chance);
             });
             if system.room(state) > 0 {
-                offered.add(one_job, met * forwarded);
+                offered.add(one_job, pushing * forwarded);
             }
         });
     }

@@ -218,7 +218,8 @@ impl Guide<'_> {
             Stage::Waiting(ahead) => {
                 let ahead = ahead.min(self.longest);
                 state.jobs = state.jobs.min(at_most(ahead + 1, self.behind_waiting));
-                if self.behind_waiting == 0 || ahead > self.longest_awaiting {
+                let pushes = self.system.probe.push_rate.as_per_second() > 0.0;
+                if (self.behind_waiting == 0 && !pushes) || ahead > self.longest_awaiting {
                     state.awaited = 0;
                 }
                 let stage = Stage::Waiting(ahead);

@@ -125,7 +125,7 @@ impl Equilibrium {
             if matches!(event, Event::Arrived | Event::Forwarded(_)) {
                 traffic.accepted[team] += flow;
                 traffic.probes +=
-                    f64::from(from.is_busy()) * flow * self.views[team].tries_on_arrival;
+                    f64::from(from.may_push()) * flow * self.views[team].tries_on_arrival;
             }
             match event {
                 Event::Rejected => traffic.rejected[team] += flow,
@@ -140,7 +140,9 @@ impl Equilibrium {
             let load = system.load(team, state);
             match &system.rebalance {
                 Some(rebalance) => rebalance.rate_at(load).as_per_second(),
-                None => f64::from(load > 1) * system.probe.push_rate.as_per_second(),
+                None => {
+                    f64::from(load > 1 && state.may_push()) * system.probe.push_rate.as_per_second()
+                }
             }
         });
         traffic

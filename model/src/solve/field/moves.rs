@@ -87,7 +87,7 @@ impl System {
         if self.room(state) == 0 {
             return emit(rate, Event::Rejected, state);
         }
-        if state.is_busy() && self.probe.on_arrival > 0 {
+        if state.may_push() && self.probe.on_arrival > 0 {
             for &(other, reach) in &self.reach[team] {
                 let found = view.tries_on_arrival * reach * views[other].idle;
                 emit(rate * found, Event::Forwarded(other), state);
@@ -167,7 +167,7 @@ impl System {
         emit: &mut impl FnMut(f64, Event, State),
     ) {
         let load = self.load(team, state);
-        let push_rate = self.probe.push_rate.as_per_second();
+        let push_rate = f64::from(state.may_push()) * self.probe.push_rate.as_per_second();
         for &(other, reach) in &self.reach[team] {
             let view = &views[other];
             let preference = view.preference(load);

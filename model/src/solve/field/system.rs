@@ -28,6 +28,11 @@ impl State {
         self.task.is_some()
     }
 
+    /// Whether it probes for idle workers, which it does not while it awaits a transfer.
+    pub(super) fn may_push(self) -> bool {
+        self.is_busy() && self.awaited == 0
+    }
+
     pub(super) fn holds(self) -> usize {
         self.jobs + self.awaited + usize::from(self.is_busy())
     }

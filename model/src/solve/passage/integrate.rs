@@ -28,7 +28,8 @@ const WEIGHTS: [f64; STAGES] = [25.0 / 24.0, -49.0 / 48.0, 125.0 / 16.0, -85.0 /
 /// The weights less those of the embedded method of order 3.
 const ERROR_WEIGHTS: [f64; STAGES] = [-3.0 / 16.0, -27.0 / 32.0, 25.0 / 32.0, 0.0, 0.25];
 
-const TOLERANCE: f64 = 1e-5;
+/// The error of one step.
+pub(super) const TOLERANCE: f64 = 1e-5;
 /// The survival at which the integration ends.
 const LAST_SURVIVAL: f64 = 1e-9;
 /// The most transitions and band cells that may be visited in all.

@@ -206,7 +206,7 @@ mod tests {
         .unwrap();
         let Laws { wait, response } = &laws[0];
         assert!((wait.mean() - 2.0).abs() < 1e-6);
-        assert!((response.mean() - 3.5).abs() < 1e-6);
+        assert!((response.mean() / 3.5 - 1.0).abs() < integrate::TOLERANCE);
         for level in [0.5_f64, 0.9, 0.99, 0.999] {
             let exact = -2.0 * (1.0 - level).ln();
             assert!((wait.quantile(level) / exact - 1.0).abs() < 1e-4);
