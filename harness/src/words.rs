@@ -130,6 +130,12 @@ pub(crate) fn machine(machine: &Machine) -> String {
     text.trim_end().to_owned()
 }
 
+/// A signed change with its margin, as in `+0.12 ± 0.03`.
+pub(crate) fn change(change: Figure, decimals: usize) -> String {
+    let margin = change.margin().map(|half| format!(" ± {half:.decimals$}"));
+    format!("{:+.decimals$}{}", change.value, margin.unwrap_or_default())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -144,15 +144,7 @@ fn steps(comparison: &Comparison, outcome: &Outcome) -> String {
         .map_or(0, |(_, part)| part.len());
     for step in &comparison.steps {
         total += step.change.value;
-        let margin = step
-            .change
-            .margin()
-            .map(|margin| format!(" ± {margin:.decimals$}"));
-        let change = format!(
-            "{:+.decimals$}{}",
-            step.change.value,
-            margin.unwrap_or_default()
-        );
+        let change = words::change(step.change, decimals);
         table.row([step.kind.to_string(), change, number(total)]);
     }
     table.to_string()

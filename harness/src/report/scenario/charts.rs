@@ -203,15 +203,7 @@ fn steps(outcome: &Outcome) -> Option<Chart> {
             at: step.change.map(|change| total + change),
             from: Some(total),
         };
-        let margin = step
-            .change
-            .margin()
-            .map(|margin| format!(" ± {margin:.decimals$}"));
-        let change = format!(
-            "{:+.decimals$}{}",
-            step.change.value,
-            margin.unwrap_or_default()
-        );
+        let change = words::change(step.change, decimals);
         ladder.push(
             step.kind.to_string(),
             mark,
