@@ -16,11 +16,12 @@ pub(crate) struct Progress {
 
 impl Progress {
     pub(crate) fn new() -> Self {
-        let style = ProgressStyle::with_template("[{bar:30}] {percent:>3}% {elapsed:>4} {msg:50!}")
-            .map_or_else(
-                |_| ProgressStyle::default_bar(),
-                |style| style.progress_chars("=> "),
-            );
+        let style =
+            ProgressStyle::with_template("[{bar:30}] {percent:>3}% {elapsed:>4} {wide_msg}")
+                .map_or_else(
+                    |_| ProgressStyle::default_bar(),
+                    |style| style.progress_chars("=> "),
+                );
         Self {
             bar: ProgressBar::new(STEPS)
                 .with_style(style)
