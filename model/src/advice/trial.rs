@@ -84,7 +84,8 @@ impl Judge {
             && scenario.capacity().is_none()
             && !scenario.is_static()
             && scenario.utilisation() <= 0.95
-            && (cost == 0.0 || (0.01..=10.0).contains(&cost))
+            // Slow transfers lengthen the tail, so the mean is then no guide to a percentile.
+            && (cost == 0.0 || (self.objective == Objective::Mean && (0.01..=10.0).contains(&cost)))
             && matches!(policy, Policy::Probe(probe) if probe.threshold <= 20);
         let staged = is_quick.then(|| self.staged(scenario, policy).ok())??;
         let solved = match scenario.workers() {
