@@ -52,12 +52,22 @@ pub(crate) fn simulate(
     effort: Effort,
     progress: &Progress,
 ) -> Result<Estimate> {
+    simulate_until(interrupt::requested, scenario, effort, progress)
+}
+
+/// Reports what it has once `must_stop`.
+pub(crate) fn simulate_until(
+    must_stop: impl Fn() -> bool + Sync,
+    scenario: &Scenario,
+    effort: Effort,
+    progress: &Progress,
+) -> Result<Estimate> {
     Simulation::new(scenario)
         .precision(effort.precision)
         .max_events(effort.max_events)
         .watch(|so_far| {
             progress.set(so_far.share_done);
-            if interrupt::requested() {
+            if must_stop() {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())

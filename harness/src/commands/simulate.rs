@@ -1,12 +1,13 @@
 //! `filch simulate`.
 
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
 
 use filch_model::simulation::Simulation;
 
 use super::command_line;
 use super::options::{self, ScenarioFile};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::interrupt;
 use crate::output::OutputOptions;
 use crate::result::{Document, Engine, Outcome};
@@ -17,6 +18,8 @@ const EXAMPLES: &str = "\
 Examples:
   filch simulate mine.toml
   filch simulate mine.toml --set workers=1000 --precision 1% --json";
+
+const LATE: &str = "the time ran out; raise `--time-limit` to go on for longer";
 
 /// Simulate a scenario at its number of workers
 #[derive(Debug, clap::Args)]
@@ -32,6 +35,9 @@ pub(super) struct Args {
     #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u64).range(1..),
           default_value_t = Simulation::DEFAULT_MAX_EVENTS)]
     max_events: u64,
+    /// Give up on the precision after this long
+    #[arg(long, value_name = "TIME", value_parser = options::duration, default_value = "100s")]
+    time_limit: Duration,
     #[command(flatten)]
     output: OutputOptions,
 }
@@ -45,7 +51,18 @@ impl Args {
             max_events: self.max_events,
         };
         interrupt::catch();
-        let estimate = theory::simulate(&outcome.scenario, effort, &Progress::new())?;
+        let start = Instant::now();
+        let is_late = || start.elapsed() > self.time_limit;
+        let must_stop = || interrupt::requested() || is_late();
+        let result = theory::simulate_until(must_stop, &outcome.scenario, effort, &Progress::new());
+        let estimate = match result {
+            Err(error) if is_late() => return Err(Error::failed(format_args!("{error}; {LATE}"))),
+            Ok(mut estimate) if is_late() => {
+                estimate.warnings.push(LATE.into());
+                estimate
+            }
+            other => other?,
+        };
         outcome.set(Engine::Simulated, Ok(estimate));
         output.publish(&Document::Single(Box::new(outcome)))?;
         Ok(ExitCode::SUCCESS)

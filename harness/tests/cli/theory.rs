@@ -101,3 +101,13 @@ fn every_command_has_examples_and_completes() {
         assert!(script.contains(command));
     }
 }
+
+#[test]
+fn a_simulation_that_runs_out_of_time_names_the_option() {
+    let ran = Desk::new(PULL).run("simulate s.toml --precision 1e-5 --time-limit 200ms --json");
+    let said = ran.stdout + &ran.stderr;
+    assert!(
+        said.contains("--time-limit") && ran.status != Some(2),
+        "{said}"
+    );
+}

@@ -84,6 +84,16 @@ fn a_transfer_cost_raises_the_threshold() {
 }
 
 #[test]
+fn the_tail_asks_for_a_higher_threshold_than_the_mean() {
+    let advice = advise("workers = 32\nload = 0.7", |advisor| {
+        let advisor = advisor.objective(Objective::Percentile(99.0));
+        advisor.effort(0.2).transfer_cost(4.0)
+    });
+    let best = probe(&advice.ranking[0]);
+    assert!(best.threshold >= 6, "{best:?}");
+}
+
+#[test]
 fn transfers_that_outlast_the_simulation_do_not_look_free() {
     let advice = advise("load = 0.7", |advisor| advisor.transfer_cost(1e9));
     assert_eq!(advice.ranking[0].scenario.policy(), &Policy::None);
