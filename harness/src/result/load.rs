@@ -48,6 +48,8 @@ pub(crate) fn parse(text: &str) -> Result<Saved> {
             format!("not a filch result, or a damaged one ({error}); name a .json that filch wrote")
         })
     };
+    // A line end after a cut inside a string would hide that the text ends early.
+    let text = text.trim_end();
     let outline: Outline = serde_json::from_str(text).map_err(damaged)?;
     match outline.format {
         None | Some(0) => {
