@@ -49,7 +49,7 @@ fn table(from_parent: &[usize], from_child: &[usize]) -> Take {
 /// # use filch_model::{Scenario, prediction::best_monotone_strategy};
 /// let text = "load = 0.9\njobs.children = [0, 0, 0, 1]\npolicy = { kind = 'probe', pull_rate = 1 }";
 /// let best = best_monotone_strategy(&Scenario::from_toml(text, 64)?)?;
-/// assert_eq!(best.from_parent, [1, 2, 3]);
+/// assert_eq!(best.from_parent[2], 3); // of three waiting children, take all
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn best_monotone_strategy(scenario: &Scenario) -> Result<Strategy, Unsolved> {

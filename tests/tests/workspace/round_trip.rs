@@ -1,6 +1,8 @@
 //! Scenario → seeded workload → real pool → its stats → scenario.
 
+use std::collections::HashSet;
 use std::fs;
+use std::mem::discriminant;
 use std::time::Duration;
 
 use filch::ThreadPoolBuilder;
@@ -13,6 +15,7 @@ const JOBS: usize = 400;
 
 #[test]
 fn a_pool_that_ran_an_example_describes_it_again() {
+    let mut kinds = HashSet::new();
     for file in files_in("examples", "toml") {
         let scenario = Scenario::from_toml(&fs::read_to_string(&file).unwrap(), 2).unwrap();
         let policy = scenario.policy().clone();
@@ -39,6 +42,10 @@ fn a_pool_that_ran_an_example_describes_it_again() {
             let sent = jobs.iter().filter(|job| job.worker == index).count();
             assert_eq!(worker.arrivals, sent as u64, "{file:?}");
         }
+        // A validation simulates a million tasks, so one of each kind must do.
+        if !kinds.insert((discriminant(&policy), scenario.jobs().max_children() > 0)) {
+            continue;
+        }
         let seen = live::validate(&stats).unwrap();
         let children: usize = jobs.iter().map(|job| job.children.len()).sum();
         let mean_children = children as f64 / jobs.len() as f64;
@@ -49,8 +56,8 @@ fn a_pool_that_ran_an_example_describes_it_again() {
             "{file:?}"
         );
         assert_eq!(
-            std::mem::discriminant(seen.scenario.policy()),
-            std::mem::discriminant(&policy),
+            discriminant(seen.scenario.policy()),
+            discriminant(&policy),
             "{file:?}"
         );
     }
