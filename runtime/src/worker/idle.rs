@@ -9,7 +9,7 @@ use super::{Orders, Work, Worker};
 use crate::policy::Policy;
 use crate::pool::{Idle, Nanos};
 
-/// About what it costs to sleep and be woken. Spinning for longer cannot pay.
+/// About what it costs to sleep and be woken.
 const SPIN: Duration = Duration::from_micros(40);
 
 /// After an idle period shorter than this, the next begins with a spin.
