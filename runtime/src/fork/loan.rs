@@ -20,11 +20,10 @@ pub(crate) enum Borrower {
     EveryWorker,
 }
 
-/// A worker that waits for another pool. It runs none of its own pool's tasks meanwhile, except
-/// calls back from the very work that it waits for: its pool may have no other worker for them.
+/// A worker that waits for another pool. Of its own pool's tasks it runs only those that may have
+/// no other worker: urgent broadcasts, and an `install` by the very work that it waits for.
 pub(super) struct Host {
     pool: PoolId,
-    index: usize,
     thread: Thread,
     callbacks: Mutex<Vec<Arc<Loan>>>,
 }
@@ -62,12 +61,12 @@ pub(crate) fn lend(pool: &Pool, borrower: Borrower, work: Work<'_>) {
             Some(worker) if worker.belongs_to(pool) => {
                 let wait = Wait::by_worker(worker);
                 // SAFETY: the next line returns only once the latch is free.
-                unsafe { hand_out(pool, borrower, work, &wait, true) };
+                unsafe { hand_out(pool, borrower, work, &wait) };
                 wait.help_until_free(worker, || worker.run_urgent_errand());
             }
             _ => as_outsider(caller, |wait, block| {
                 // SAFETY: likewise.
-                unsafe { hand_out(pool, borrower, work, &wait, false) };
+                unsafe { hand_out(pool, borrower, work, &wait) };
                 block(&wait);
             }),
         }
@@ -78,7 +77,7 @@ pub(crate) fn lend(pool: &Pool, borrower: Borrower, work: Work<'_>) {
 /// # Safety
 ///
 /// The caller keeps `work` and `wait` alive until the latch is free.
-unsafe fn hand_out(pool: &Pool, borrower: Borrower, work: Work<'_>, wait: &Wait<'_>, inside: bool) {
+unsafe fn hand_out(pool: &Pool, borrower: Borrower, work: Work<'_>, wait: &Wait<'_>) {
     let host = wait
         .chain()
         .filter_map(|wait| wait.host)
@@ -89,20 +88,26 @@ unsafe fn hand_out(pool: &Pool, borrower: Borrower, work: Work<'_>, wait: &Wait<
             work, wait,
         ))
     };
-    let new_loan = |worker: Option<usize>| {
+    let new_loan = || {
         wait.latch.hold();
-        let loan = Arc::new(Loan(Mutex::new(Some(lent))));
-        if let Some(host) = host.filter(|host| worker.is_none_or(|index| index == host.index)) {
-            host.callbacks.lock().push(Arc::clone(&loan));
-            host.thread.unpark();
-        }
-        Ticket::Borrowed(loan)
+        Arc::new(Loan(Mutex::new(Some(lent))))
     };
     match borrower {
-        Borrower::AnyWorker => pool.post(new_loan(None)),
-        Borrower::EveryWorker => (0..pool.seats.len()).for_each(|worker| {
-            pool.send_errand(worker, new_loan(Some(worker)), inside || host.is_some());
-        }),
+        Borrower::AnyWorker => {
+            let loan = new_loan();
+            if let Some(host) = host {
+                host.callbacks.lock().push(Arc::clone(&loan));
+                host.thread.unpark();
+            }
+            pool.post(Ticket::Borrowed(loan));
+        }
+        Borrower::EveryWorker => {
+            // One of the pool's workers waits for this, and the others may be waiting for that one.
+            let urgent = host.is_some() || pool.current_index().is_some();
+            for worker in 0..pool.seats.len() {
+                pool.send_errand(worker, Ticket::Borrowed(new_loan()), urgent);
+            }
+        }
     }
 }
 
@@ -120,7 +125,6 @@ pub(super) fn as_outsider<R>(
     };
     let host = Host {
         pool: worker.pool.id,
-        index: worker.index,
         thread: worker.thread.clone(),
         callbacks: Mutex::default(),
     };
@@ -132,6 +136,7 @@ pub(super) fn as_outsider<R>(
                     worker.nested(|| callback.run(worker));
                     worker.seat().mailbox.drop_spent();
                 }
+                None if worker.run_urgent_errand() => {}
                 None => thread::park(),
             }
         }

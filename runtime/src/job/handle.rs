@@ -44,21 +44,25 @@ impl<T> JoinHandle<T> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn join(self) -> Result<T, JoinError> {
-        Worker::with_current(|worker| {
-            let worker = worker.filter(|worker| worker.pool.id == self.pool);
+        Worker::with_current(|caller| {
+            let helper = caller.filter(|worker| worker.pool.id == self.pool);
             let mut waker = None;
             loop {
-                if let Some(worker) = worker {
+                if let Some(worker) = helper {
                     worker.nested(|| self.help(worker));
                 }
                 if let Poll::Ready(result) = self.job.poll(waker.as_ref()) {
                     return result;
                 }
-                match (&waker, worker) {
-                    (None, _) => waker = Some(Waker::from(Arc::new(Unpark(thread::current())))),
-                    (Some(_), None) => thread::park(),
-                    (Some(_), Some(worker)) if worker.prepare_to_block() => {}
-                    (Some(_), Some(worker)) => worker.block_unless(|| !self.job.is_spent()),
+                if waker.is_none() {
+                    // Made late, as a finished job needs none. The next poll registers it.
+                    waker = Some(Waker::from(Arc::new(Unpark(thread::current()))));
+                } else if let Some(worker) = helper {
+                    if !worker.prepare_to_block() {
+                        worker.block_unless(|| !self.job.is_spent());
+                    }
+                } else if !caller.is_some_and(Worker::run_urgent_errand) {
+                    thread::park();
                 }
             }
         })

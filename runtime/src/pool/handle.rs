@@ -5,7 +5,6 @@ use std::{fmt, thread};
 
 use super::{BroadcastContext, Pool, ThreadPoolBuildError};
 use crate::fork::scope_on;
-use crate::worker::Worker;
 use crate::{Full, Job, JobBuilder, JoinHandle, Policy, Scope, Stats};
 
 /// A pool of worker threads, from a [`ThreadPoolBuilder`](crate::ThreadPoolBuilder).
@@ -30,7 +29,8 @@ impl ThreadPool {
     /// resumes in the caller.
     ///
     /// A worker of another pool runs none of that pool's tasks while it waits here, except an
-    /// `install` or `broadcast` by which `op` itself calls back.
+    /// `install` by which `op` itself calls back, and a [`broadcast`](Self::broadcast) from within
+    /// that pool.
     ///
     /// ```
     /// let pool = filch::ThreadPoolBuilder::new().num_threads(3).build()?;
@@ -188,8 +188,9 @@ impl ThreadPool {
     /// Runs `op` once on every worker, ahead of its other waiting work, and returns the results by
     /// index. A panic resumes in the caller once all have ended.
     ///
-    /// A broadcast from within the pool is also run by workers that are in a wait, as they may be
-    /// waiting for its caller. So `op` must then not take a lock that is held across a wait.
+    /// A broadcast from within the pool, or from work that it has installed in another, is also
+    /// run by workers that are in a wait, as they may be waiting for its caller. So `op` must then
+    /// not take a lock that is held across a wait.
     ///
     /// ```
     /// let pool = filch::ThreadPoolBuilder::new().num_threads(3).build()?;
@@ -264,13 +265,6 @@ impl ThreadPool {
     /// ```
     pub fn stats(&self) -> Stats {
         Stats::of(&self.pool)
-    }
-}
-
-impl Pool {
-    #[inline]
-    pub(super) fn current_index(&self) -> Option<usize> {
-        Worker::with_current(|worker| Some(worker.filter(|w| w.belongs_to(self))?.index))
     }
 }
 

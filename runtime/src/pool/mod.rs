@@ -36,6 +36,7 @@ use crate::protocol::drain::Drain;
 use crate::protocol::sleep::Sleep;
 use crate::stats::Timing;
 use crate::unwind::PanicHandler;
+use crate::worker::Worker;
 use builder::Settings;
 use timers::TimerThread;
 
@@ -117,6 +118,12 @@ impl Pool {
     fn wake_all(&self) {
         self.epoch.fetch_add(1, Release);
         self.sleep.wake_all();
+    }
+
+    /// The calling thread's index, if it is a worker of this pool.
+    #[inline]
+    pub(crate) fn current_index(&self) -> Option<usize> {
+        Worker::with_current(|worker| Some(worker.filter(|w| w.belongs_to(self))?.index))
     }
 
     #[inline]

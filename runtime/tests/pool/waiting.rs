@@ -133,6 +133,47 @@ fn pools_may_call_each_other_back() {
 }
 
 #[test]
+fn a_broadcast_reaches_workers_that_wait_for_another_pool() {
+    watched(|| {
+        for policy in every_policy(2) {
+            let (a, b) = (pool_with(2, policy.clone()), pool_with(2, policy));
+            let call_back = || b.install(|| a.broadcast(|me| me.index()));
+
+            // Each worker waits for work that needs the other.
+            let both = Barrier::new(2);
+            let side_by_side = a.broadcast(|_| (both.wait(), call_back()).1);
+            assert_eq!(side_by_side, [[0, 1]; 2]);
+
+            // One waits for work that has made the other wait in turn.
+            let on_worker = |wanted: usize, op: &(dyn Fn() + Sync)| {
+                a.broadcast(|me| (me.index() == wanted).then(op));
+            };
+            let inner = || assert_eq!(call_back(), [0, 1]);
+            on_worker(0, &|| b.install(|| on_worker(1, &inner)));
+        }
+    });
+}
+
+#[test]
+fn a_broadcast_reaches_a_worker_that_joins_a_job_of_another_pool() {
+    watched(|| {
+        let (a, b, b_is_taken) = (pool(2), pool(1), Gate::default());
+        let sizes = a.broadcast(|me| {
+            if me.index() == 0 {
+                b_is_taken.wait();
+                b.spawn(filch::current_num_threads).join().unwrap()
+            } else {
+                b.install(|| {
+                    b_is_taken.open();
+                    a.broadcast(|_| ()).len()
+                })
+            }
+        });
+        assert_eq!(sizes, [1, 2]);
+    });
+}
+
+#[test]
 fn joining_a_handle_inside_a_task_completes_on_one_thread() {
     fn chain(links: u32) -> u32 {
         match links {
