@@ -6,6 +6,8 @@ use std::sync::Arc;
 use std::time::Instant;
 use std::{any::Any, env, fmt, thread};
 
+use parking_lot::RwLock;
+
 use super::{Pool, ThreadPool, ThreadPoolBuildError, global};
 use crate::policy::Policy;
 use crate::unwind::PanicHandler;
@@ -318,7 +320,7 @@ impl ThreadPoolBuilder {
         self
     }
 
-    /// Starts the pool. On an error no thread is left behind.
+    /// Starts the pool. On an error no handler has run, and no thread is left behind.
     ///
     /// ```
     /// let pool = filch::ThreadPoolBuilder::new().build()?;
@@ -344,23 +346,22 @@ impl ThreadPoolBuilder {
             threads: Vec::with_capacity(threads),
         };
         handle.pool.set_policy(self.policy)?;
+
+        // A handler may count on every worker, so none begins before all have threads. On an early
+        // return this lock is released first, and the threads end without having begun.
+        let all_spawned = Arc::new(RwLock::new(false));
+        let mut verdict = all_spawned.write();
         for (index, queues) in queues.into_iter().enumerate() {
-            let name = (self.thread_name)(index);
-            if name.contains('\0') {
-                return Err(setting(format!(
-                    "the thread name {name:?} has a NUL; remove it"
-                )));
-            }
-            let mut thread = thread::Builder::new().name(name);
-            if let Some(bytes) = self.stack_size {
-                thread = thread.stack_size(bytes.min(isize::MAX as usize));
-            }
             let (pool, core) = (Arc::clone(&handle.pool), cores.next());
-            let thread = thread.spawn(move || Worker::main(pool, index, queues, core));
-            handle
-                .threads
-                .push(thread.map_err(ThreadPoolBuildError::Thread)?);
+            let all_spawned = Arc::clone(&all_spawned);
+            let thread = spawn_thread((self.thread_name)(index), self.stack_size, move || {
+                if *all_spawned.read() {
+                    Worker::main(pool, index, queues, core);
+                }
+            })?;
+            handle.threads.push(thread);
         }
+        *verdict = true;
         Ok(handle)
     }
 
@@ -389,6 +390,23 @@ impl fmt::Debug for ThreadPoolBuilder {
 
 fn setting(problem: impl Into<String>) -> ThreadPoolBuildError {
     ThreadPoolBuildError::Setting(problem.into())
+}
+
+fn spawn_thread(
+    name: String,
+    stack_size: Option<usize>,
+    main: impl FnOnce() + Send + 'static,
+) -> Result<thread::JoinHandle<()>, ThreadPoolBuildError> {
+    if name.contains('\0') {
+        return Err(setting(format!(
+            "the thread name {name:?} has a NUL; remove it"
+        )));
+    }
+    let mut thread = thread::Builder::new().name(name);
+    if let Some(bytes) = stack_size {
+        thread = thread.stack_size(bytes.min(isize::MAX as usize));
+    }
+    thread.spawn(main).map_err(ThreadPoolBuildError::Thread)
 }
 
 pub(super) fn available_cores() -> usize {

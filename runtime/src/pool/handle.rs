@@ -273,8 +273,7 @@ impl Drop for ThreadPool {
     fn drop(&mut self) {
         let pool = &self.pool;
         pool.timer_thread.stop();
-        pool.drain
-            .close(pool.seats.len() - self.threads.len(), &pool.sleep);
+        pool.drain.close(&pool.sleep);
         // A worker cannot wait for the others: they wait for the end of the task that it is in.
         if pool.current_index().is_none() {
             for thread in self.threads.drain(..) {

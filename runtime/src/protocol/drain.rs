@@ -17,7 +17,7 @@ use crate::sync::{AtomicBool, Mutex};
 pub(crate) struct Drain {
     closed: AtomicBool,
     finished: AtomicBool,
-    /// Workers that have been started and are not resting.
+    /// Workers that are not resting.
     active: Mutex<usize>,
 }
 
@@ -30,9 +30,8 @@ impl Drain {
         }
     }
 
-    /// No more work comes from outside. `missing` workers were never started.
-    pub(crate) fn close(&self, missing: usize, sleep: &Sleep) {
-        *self.active.lock() -= missing;
+    /// No more work comes from outside.
+    pub(crate) fn close(&self, sleep: &Sleep) {
         self.closed.store(true, Release);
         sleep.wake_all();
     }

@@ -24,15 +24,15 @@ impl Pool {
         self.sleep.wake(worker);
     }
 
-    /// A task sends another to the next of the `started` workers, if there is one.
-    fn serve(&self, index: usize, started: usize) {
+    /// A task sends another to the next worker, if there is one.
+    fn serve(&self, index: usize) {
         let (sleep, mailbox) = (&self.sleep, &self.mailboxes[index]);
         sleep.enrol(index, Thread::current());
         sleep.start_searching(index);
         loop {
             if mailbox.take() {
                 self.ran.fetch_add(1, Relaxed);
-                if index + 1 < started {
+                if index + 1 < self.mailboxes.len() {
                     self.send(index + 1);
                 }
             }
@@ -47,26 +47,25 @@ impl Pool {
     }
 }
 
-fn shut_down(preemptions: usize, started: usize) {
-    const WORKERS: usize = 2;
+fn shut_down(preemptions: usize, workers: usize) {
     model(preemptions, move || {
         let pool = Arc::new(Pool {
-            sleep: Sleep::new(WORKERS),
-            drain: Drain::new(WORKERS),
-            mailboxes: (0..WORKERS).map(|_| Tasks::new()).collect(),
+            sleep: Sleep::new(workers),
+            drain: Drain::new(workers),
+            mailboxes: (0..workers).map(|_| Tasks::new()).collect(),
             ran: AtomicUsize::new(0),
         });
         let start = |index| {
             let pool = Arc::clone(&pool);
-            thread::spawn(move || pool.serve(index, started))
+            thread::spawn(move || pool.serve(index))
         };
-        let threads: Vec<_> = (0..started).map(start).collect();
+        let threads: Vec<_> = (0..workers).map(start).collect();
         pool.send(0);
-        pool.drain.close(WORKERS - started, &pool.sleep);
+        pool.drain.close(&pool.sleep);
         threads
             .into_iter()
             .for_each(|thread| thread.join().unwrap());
-        assert_eq!(pool.ran.load(Relaxed), started);
+        assert_eq!(pool.ran.load(Relaxed), workers);
     });
 }
 
@@ -76,6 +75,6 @@ fn work_that_moves_during_shutdown_is_finished() {
 }
 
 #[test]
-fn a_pool_that_did_not_fully_start_shuts_down() {
+fn a_lone_worker_shuts_down() {
     shut_down(6, 1);
 }

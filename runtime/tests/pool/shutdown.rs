@@ -77,14 +77,36 @@ fn a_thread_that_cannot_start_is_an_error() {
 #[test]
 fn a_failed_build_leaves_no_threads_behind() {
     watched(|| {
-        let (started, exited) = (Count::default(), Count::default());
-        let (starts, exits) = (started.clone(), exited.clone());
+        let (handled, dropped) = (Count::default(), Count::default());
+        let (starts, exits) = (handled.clone(), handled.clone());
+        // Each thread keeps the handlers alive for as long as it lives.
+        let held_by_threads = dropped.on_drop();
         let built = builder(8)
             .thread_name(|index| if index < 5 { "fine" } else { "\0" }.into())
             .start_handler(move |_| starts.add())
             .exit_handler(move |_| exits.add())
+            .panic_handler(move |_| _ = std::hint::black_box(&held_by_threads))
             .build();
         assert!(built.unwrap_err().to_string().contains("NUL"));
-        assert_eq!((started.get(), exited.get()), (5, 5));
+        assert_eq!((handled.get(), dropped.get()), (0, 1));
+    });
+}
+
+#[test]
+fn a_failed_build_does_not_wait_for_workers_that_never_started() {
+    watched(|| {
+        let doomed = || builder(2).thread_name(|index| ["fine", "\0"][index].into());
+        let submits = doomed().start_handler(|_| drop(filch::new_job().on(1).spawn(|_| ())));
+        assert!(submits.build().is_err());
+        let broadcasts = doomed().start_handler(|_| drop(filch::broadcast(|_| ())));
+        assert!(broadcasts.build().is_err());
+
+        let unnamed = builder(2)
+            .thread_name(|index| match index {
+                0 => "fine".into(),
+                _ => fail("name"),
+            })
+            .start_handler(|_| drop(filch::broadcast(|_| ())));
+        assert_eq!(panic_of(|| unnamed.build()), "name");
     });
 }

@@ -105,7 +105,7 @@ impl Count {
     }
 
     /// Adds one when dropped.
-    pub(crate) fn on_drop(&self) -> impl Send + use<> {
+    pub(crate) fn on_drop(&self) -> impl Send + Sync + use<> {
         struct Guard(Count);
         impl Drop for Guard {
             fn drop(&mut self) {
