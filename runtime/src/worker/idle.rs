@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
-use std::{hint, mem, thread};
+use std::{hint, thread};
 
 use super::steal::Haul;
 use super::{Orders, Work, Worker};
@@ -96,6 +96,17 @@ impl Restlessness {
     }
 }
 
+/// What came of one look for work.
+enum Look {
+    Found(Work),
+    Nothing {
+        /// When the policy's next timer is due.
+        timer: Option<Instant>,
+        /// When the idle handler wants to run again.
+        alarm: Option<Instant>,
+    },
+}
+
 impl Worker {
     /// Returns the next work, or `None` once the pool is finished.
     pub(super) fn wait_for_work(&self, orders: &mut Orders) -> Option<Work> {
@@ -105,57 +116,79 @@ impl Worker {
         self.forks.trim();
         let may_save = pool.is_greedy() && pool.settings.has_core_per_worker;
         let spin = self.restlessness.become_idle(since, may_save);
-        // Where nobody sleeps, nobody needs to know who searches.
-        let mut searching = pool.settings.idle != Idle::Spin;
-        if searching {
-            pool.sleep.start_searching(self.index);
-        }
-        let work = self.search(orders, pool.instant(since), spin, &mut searching)?;
-        if searching {
-            pool.sleep
-                .stop_searching(self.index, || pool.has_open_work());
-        }
+        let mut next_pull = self.next_pull(&orders.policy, pool.instant(since));
+        let work = self
+            .search_without_sleeping(orders, &mut next_pull)
+            .or_else(|| self.search(orders, &mut next_pull, spin))?;
         let now = pool.now();
         counters.become_busy(now);
         self.restlessness.become_busy(now, since);
         Some(work)
     }
 
+    /// The search under [`Idle::Spin`], which is not announced: where nobody sleeps, nobody needs
+    /// to know who searches. It gives up once the pool is dropped, as draining needs sleepers.
+    fn search_without_sleeping(
+        &self,
+        orders: &mut Orders,
+        next_pull: &mut Option<Instant>,
+    ) -> Option<Work> {
+        let pool = &*self.pool;
+        while pool.settings.idle == Idle::Spin && !pool.drain.is_closed() {
+            match self.look(orders, next_pull) {
+                Look::Found(work) => return Some(work),
+                Look::Nothing { .. } => hint::spin_loop(),
+            }
+        }
+        None
+    }
+
+    /// Looks for work, with first `spin` and then sleep in between, until the pool is finished.
     fn search(
         &self,
         orders: &mut Orders,
-        since: Instant,
+        next_pull: &mut Option<Instant>,
         mut spin: Option<Spin>,
-        searching: &mut bool,
     ) -> Option<Work> {
         let pool = &*self.pool;
-        let mut next_pull = self.next_pull(&orders.policy, since);
+        pool.sleep.start_searching(self.index);
         loop {
-            if orders.refresh(pool) {
-                next_pull = self.next_pull(&orders.policy, Instant::now());
+            let (timer, alarm) = match self.look(orders, next_pull) {
+                Look::Found(work) => {
+                    pool.sleep
+                        .stop_searching(self.index, || pool.has_open_work());
+                    return Some(work);
+                }
+                Look::Nothing { timer, alarm } => (timer, alarm),
+            };
+            if !pool.drain.is_closed() && spin.as_mut().is_some_and(Spin::once_more) {
+                continue;
+            }
+            spin = None;
+            let deadline = [timer, alarm, *next_pull].into_iter().flatten().min();
+            let news = || pool.epoch() != orders.epoch || pool.next_timer(self.index) != timer;
+            if self.sleep_or_finish(deadline, news) {
+                return None;
+            }
+        }
+    }
+
+    /// Tries every source of work once.
+    #[inline]
+    fn look(&self, orders: &mut Orders, next_pull: &mut Option<Instant>) -> Look {
+        loop {
+            if orders.refresh(&self.pool) {
+                *next_pull = self.next_pull(&orders.policy, Instant::now());
             }
             let timer = self.poll_timers();
             if let Some(work) = self.find_work(&orders.policy) {
-                return Some(work);
+                return Look::Found(work);
             }
             let alarm = self.call_idle_handler();
-            if self.has_own_work() {
-                continue;
-            }
-            if let Some(work) = self.pull_if_due(&orders.policy, &mut next_pull) {
-                return Some(work);
-            }
-            if pool.settings.idle == Idle::Spin && !pool.drain.is_closed() {
-                hint::spin_loop();
-            } else if !mem::replace(searching, true) {
-                pool.sleep.start_searching(self.index);
-            } else if pool.drain.is_closed() || !spin.as_mut().is_some_and(Spin::once_more) {
-                spin = None;
-                let deadline = [timer, alarm, next_pull].into_iter().flatten().min();
-                let news = || pool.epoch() != orders.epoch || pool.next_timer(self.index) != timer;
-                if self.sleep_or_finish(deadline, news) {
-                    return None;
-                }
+            // What the handler has just submitted here goes before a probe.
+            if !self.has_own_work() {
+                let pulled = self.pull_if_due(&orders.policy, next_pull);
+                return pulled.map_or(Look::Nothing { timer, alarm }, Look::Found);
             }
         }
     }
