@@ -1,13 +1,15 @@
 //! Configuring and starting a pool.
 
+use std::any::Any;
 use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Instant;
-use std::{any::Any, env, fmt, thread};
+use std::{env, fmt, thread};
 
 use parking_lot::RwLock;
 
+use super::settings::{Idle, Settings, Timers};
 use super::{Pool, ThreadPool, ThreadPoolBuildError, global};
 use crate::policy::Policy;
 use crate::unwind::PanicHandler;
@@ -15,62 +17,6 @@ use crate::worker::{self, Worker};
 
 const THREADS_VARIABLE: &str = "FILCH_NUM_THREADS";
 const MAX_THREADS: usize = 16_384;
-
-/// What a worker does when it has nothing to run.
-///
-/// ```
-/// # use filch::{Idle, ThreadPoolBuilder};
-/// let pool = ThreadPoolBuilder::new().num_threads(1).idle(Idle::Spin).build()?;
-/// # Ok::<(), filch::ThreadPoolBuildError>(())
-/// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Idle {
-    /// Sleep until woken. A worker that has been busy first spins, for 0.6 ms at most.
-    #[default]
-    Park,
-    /// Never sleep. This gives the lowest latency, and takes a whole core per worker.
-    Spin,
-}
-
-/// Who keeps time for a busy worker. Only pushing, rebalancing and transfer delays need that.
-///
-/// ```
-/// # use filch::{ThreadPoolBuilder, Timers};
-/// let pool = ThreadPoolBuilder::new().timers(Timers::Cooperative).build()?;
-/// pool.install(|| {
-///     for _step in 0..100 {
-///         filch::poll_timers();
-///     }
-/// });
-/// # Ok::<(), filch::ThreadPoolBuildError>(())
-/// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Timers {
-    /// One more thread, started when a policy first needs it.
-    #[default]
-    Thread,
-    /// The worker itself: between tasks, and when a task calls [`poll_timers`](crate::poll_timers).
-    /// No extra thread then competes for the cores.
-    Cooperative,
-}
-
-type Handler<R = ()> = Option<Box<dyn Fn(usize) -> R + Send + Sync>>;
-
-/// The settings that a running pool needs.
-#[derive(Default)]
-pub(crate) struct Settings {
-    pub(crate) capacity: Option<usize>,
-    pub(crate) histograms: bool,
-    pub(crate) has_core_per_worker: bool,
-    pub(crate) idle: Idle,
-    pub(crate) timers: Timers,
-    pub(crate) seed: u64,
-    pub(crate) start_handler: Handler,
-    pub(crate) exit_handler: Handler,
-    pub(crate) idle_handler: Handler<Option<Instant>>,
-}
 
 /// Configures a [`ThreadPool`].
 ///
@@ -421,7 +367,8 @@ fn thread_count(asked: usize) -> Result<usize, ThreadPoolBuildError> {
     };
     if asked > MAX_THREADS {
         return Err(out_of_range("num_threads", &asked));
-    } else if asked > 0 {
+    }
+    if asked > 0 {
         return Ok(asked);
     }
     let value = env::var_os(THREADS_VARIABLE).unwrap_or_default();

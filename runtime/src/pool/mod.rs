@@ -7,7 +7,9 @@ mod error;
 mod global;
 mod handle;
 mod mailbox;
+mod random;
 mod seat;
+mod settings;
 mod timers;
 mod transfer;
 
@@ -23,11 +25,12 @@ use parking_lot::Mutex;
 
 pub(crate) use arrival::{Admission, Place};
 pub use blocking::BroadcastContext;
-pub use builder::{Idle, ThreadPoolBuilder, Timers};
+pub use builder::ThreadPoolBuilder;
 pub use error::ThreadPoolBuildError;
 pub(crate) use global::{global, with_current_pool};
 pub use handle::ThreadPool;
 pub(crate) use seat::{Seat, settle};
+pub use settings::{Idle, Timers};
 pub(crate) use transfer::{Loot, Rule};
 
 use crate::job::Ticket;
@@ -37,7 +40,7 @@ use crate::protocol::sleep::Sleep;
 use crate::stats::Timing;
 use crate::unwind::PanicHandler;
 use crate::worker::Worker;
-use builder::Settings;
+use settings::Settings;
 use timers::TimerThread;
 
 /// Workers per shared queue. One queue keeps jobs in order; several keep a large pool from
