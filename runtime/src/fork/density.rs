@@ -98,8 +98,8 @@ impl Density {
     fn end_window(&self) {
         let now = Instant::now();
         if let Some(start) = self.window_start.replace(Some(now)) {
-            self.dense
-                .set(now - start < if self.dense.get() { SPARSE } else { DENSE });
+            let limit = if self.dense.get() { SPARSE } else { DENSE };
+            self.dense.set(now - start < limit);
         }
     }
 }

@@ -47,7 +47,9 @@ pub(crate) struct Forks {
     /// innermost scope's tasks are always on top.
     pub(super) scoped: Local<Fork>,
     pub(super) density: Density,
+    /// The wait whose work is running.
     current: Cell<Lineage>,
+    /// Empty between steals; kept so that a steal does not allocate.
     batch: RefCell<Vec<Fork>>,
 }
 
@@ -70,13 +72,11 @@ pub(crate) fn forks(workers: usize) -> (Forks, OpenForks) {
         current: Cell::new(ptr::null()),
         batch: RefCell::default(),
     };
-    (
-        forks,
-        OpenForks {
-            joins: open_joins,
-            scoped: open_scoped,
-        },
-    )
+    let open = OpenForks {
+        joins: open_joins,
+        scoped: open_scoped,
+    };
+    (forks, open)
 }
 
 impl OpenForks {
@@ -207,10 +207,9 @@ impl Worker {
 
     /// Takes a fork that `ancestor` waits for from any other worker.
     pub(super) fn steal_descendant(&self, ancestor: Lineage) -> Option<Stolen> {
-        let workers = self.pool.seats.len();
-        let start = self.dice().below(workers);
-        (start..workers)
-            .chain(0..start)
+        let start = self.dice().below(self.pool.seats.len());
+        self.pool
+            .workers_from(start)
             .filter(|&victim| victim != self.index && !self.pool.sleep.is_asleep(victim))
             .find_map(|victim| {
                 let half = |waiting: usize| waiting.div_ceil(2);
@@ -240,11 +239,9 @@ impl Worker {
             });
             !batch.is_empty()
         };
-        if !(open.joins.len() > 0 && steal(&open.joins, 1)) {
-            match open.scoped.len() {
-                0 => return None,
-                waiting => steal(&open.scoped, count(waiting).min(BATCH)),
-            };
+        let took_join = open.joins.len() > 0 && steal(&open.joins, 1);
+        if !took_join && let waiting @ 1.. = open.scoped.len() {
+            steal(&open.scoped, count(waiting).min(BATCH));
         }
         let moved = batch.len();
         let first = batch.pop()?;

@@ -93,7 +93,8 @@ impl<B: FnOnce() -> RB, RB> Frame<'_, B, RB> {
     }
 }
 
-/// A [`join`] whose second half is always offered to thieves.
+/// A [`join`] whose second half is always offered to thieves. It stays out of line, so that a plain
+/// join inlines as little more than its two calls.
 #[cold]
 #[inline(never)]
 pub(crate) fn join_stealable<A, B, RA, RB>(a: A, b: B) -> (RA, RB)
@@ -122,7 +123,7 @@ where
         b: ManuallyDrop::new(b),
         result: Cell::new(MaybeUninit::uninit()),
     };
-    let shared = AbortOnUnwind;
+    let abort = AbortOnUnwind;
     offer(
         worker,
         (&raw const frame).cast(),
@@ -130,7 +131,7 @@ where
     );
     let result_a = catch(a);
     let kept = take_back(worker, &frame.wait);
-    shared.disarm();
+    abort.disarm();
     let result_b = if kept {
         // SAFETY: this thread popped the fork.
         catch(unsafe { frame.take_b() })

@@ -7,7 +7,7 @@ use std::thread::{self, Thread};
 use parking_lot::Mutex;
 
 use super::wait::Wait;
-use crate::job::{Task, Ticket};
+use crate::job::{BorrowedWork, Ticket};
 use crate::pool::{Pool, PoolId};
 use crate::protocol::latch::Latch;
 use crate::unwind::AbortOnUnwind;
@@ -34,7 +34,7 @@ type Work<'a> = &'a (dyn Fn(&Worker) + Sync);
 /// `'static` stands for as long as the hold on the wait's latch.
 struct Loan(Mutex<Option<(Work<'static>, &'static Wait<'static>)>>);
 
-impl Task for Loan {
+impl BorrowedWork for Loan {
     fn run(&self, worker: &Worker) {
         let Some((work, wait)) = self.0.lock().take() else {
             return;
@@ -56,7 +56,7 @@ impl Task for Loan {
 /// Has workers of `pool` run `work`, which must not unwind, and returns when they have.
 pub(crate) fn lend(pool: &Pool, borrower: Borrower, work: Work<'_>) {
     Worker::with_current(|caller| {
-        let shared = AbortOnUnwind;
+        let abort = AbortOnUnwind;
         match caller {
             Some(worker) if worker.belongs_to(pool) => {
                 let wait = Wait::by_worker(worker);
@@ -70,7 +70,7 @@ pub(crate) fn lend(pool: &Pool, borrower: Borrower, work: Work<'_>) {
                 block(&wait);
             }),
         }
-        shared.disarm();
+        abort.disarm();
     });
 }
 

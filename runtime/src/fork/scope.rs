@@ -14,8 +14,9 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 use super::entry::{Fork, Inline, Stolen};
+use super::loan::as_outsider;
 use super::wait::{Lineage, Wait};
-use crate::job::{Task, Ticket};
+use crate::job::{BorrowedWork, Ticket};
 use crate::pool::Pool;
 use crate::unwind::{AbortOnUnwind, Payload, catch, swallow};
 use crate::worker::Worker;
@@ -42,7 +43,7 @@ pub struct Scope<'scope> {
     borrows: PhantomData<fn(&'scope ()) -> &'scope ()>,
 }
 
-/// Each holds the scope's latch. As a task, this is a ticket to run one of them, if any is left.
+/// Each holds the scope's latch. A ticket for the list runs one of them, if any is left.
 #[derive(Default)]
 struct Strays(Mutex<VecDeque<Fork>>);
 
@@ -54,7 +55,7 @@ impl Strays {
     }
 }
 
-impl Task for Strays {
+impl BorrowedWork for Strays {
     fn run(&self, worker: &Worker) {
         if let Some(stolen) = self.take() {
             stolen.run_until(worker, || worker.job_waits());
@@ -207,7 +208,7 @@ pub(crate) fn scope_on<'scope, R>(pool: &Pool, op: impl FnOnce(&Scope<'scope>) -
                 unsafe { worker.forks.within(scope.lineage(), run) }
             })
         }
-        _ => super::loan::as_outsider(caller, |wait, block| {
+        _ => as_outsider(caller, |wait, block| {
             with_scope(pool, wait, |scope| {
                 let result = scope.run_body(op);
                 block(&scope.wait);
@@ -235,9 +236,9 @@ fn with_scope<'scope, R>(
         panic: Mutex::new(None),
         borrows: PhantomData,
     };
-    let shared = AbortOnUnwind;
+    let abort = AbortOnUnwind;
     let result = run(&scope);
-    shared.disarm();
+    abort.disarm();
     match (scope.panic.into_inner(), result) {
         (Some(panic), result) => {
             swallow(|| drop(result));

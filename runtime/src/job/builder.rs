@@ -52,8 +52,8 @@ impl<'pool> JobBuilder<'pool> {
     }
 
     /// The job arrives as if from outside the pool. In a greedy pool without a capacity, it joins
-    /// a first-come queue that all workers serve. Otherwise it arrives at a random worker, one
-    /// with room if there is any.
+    /// a first-come queue that all workers serve. Otherwise it arrives at a random worker;
+    /// [`try_spawn`](Self::try_spawn) goes on to the next until one has room.
     ///
     /// ```
     /// // A follow-up job queues behind those from outside.
@@ -79,12 +79,9 @@ impl<'pool> JobBuilder<'pool> {
         F: FnOnce(&Job<'_>) -> T + Send + 'static,
         T: Send + 'static,
     {
-        self.submit(
-            parent,
-            |parent: F, job: &Job<'_>| parent(job),
-            Admission::Always,
-        )
-        .0
+        let call = |parent: F, job: &Job<'_>| parent(job);
+        let (handle, _accepted) = self.submit(parent, call, Admission::Always);
+        handle
     }
 
     /// Submits the job if there is room, and hands it back otherwise.
@@ -129,10 +126,9 @@ impl<'pool> JobBuilder<'pool> {
     ) -> (JoinHandle<T>, bool) {
         let submit = |pool: &Pool| {
             let (ticket, job) = counted::share(JobCell::new(body, call), pool.time_arrival());
-            (
-                JoinHandle { job, pool: pool.id },
-                pool.submit(Ticket::Job(ticket), self.place, admission),
-            )
+            let handle = JoinHandle { job, pool: pool.id };
+            let accepted = pool.submit(Ticket::Job(ticket), self.place, admission);
+            (handle, accepted)
         };
         match self.pool {
             Some(pool) => submit(pool),

@@ -97,10 +97,16 @@ struct Outcome<F, T> {
 
 impl<F, T> Outcome<F, T> {
     fn into_result(self) -> Result<T, JoinError> {
-        match (self.rare.map(|rare| (rare.panic, rare.skipped)), self.stage) {
-            (Some((Some((panic, _)), _)), _) => Err(JoinError::panicked(panic)),
-            (Some((None, true)), _) => Err(JoinError::cancelled()),
-            (_, Stage::Returned(value)) => Ok(value),
+        if let Some(rare) = self.rare {
+            if let Some((panic, _)) = rare.panic {
+                return Err(JoinError::panicked(panic));
+            }
+            if rare.skipped {
+                return Err(JoinError::cancelled());
+            }
+        }
+        match self.stage {
+            Stage::Returned(value) => Ok(value),
             _ => panic!("a `JoinHandle` was used after it had given its result"),
         }
     }
@@ -186,7 +192,7 @@ impl<F: Send, T: Send, C: Call<F, T>> Family for JobCell<F, T, C> {
         let outcome = catch(|| (self.call)(body, &job));
         let ended = pool.timestamp();
         let size = started.zip(ended).map(|(started, ended)| ended - started);
-        let value = outcome.map_err(|panic| self.fail(Some(panic), pool));
+        let value = outcome.map_err(|panic| self.note_panic(panic, pool));
 
         let mut state = self.state.lock();
         state.stage = value.map_or(Stage::Empty, Stage::Returned);
@@ -213,19 +219,20 @@ impl<F: Send, T: Send, C: Call<F, T>> Family for JobCell<F, T, C> {
     }
 
     #[cold]
-    fn fail(&self, panic: Option<Payload>, pool: &Pool) {
+    fn note_panic(&self, panic: Payload, pool: &Pool) {
         let mut state = self.state.lock();
-        let rare = state.rare();
-        match panic {
-            None => rare.skipped = true,
-            Some(panic) if rare.panic.is_none() => {
-                rare.panic = Some((panic, pool.panic_handler.clone()));
-            }
-            Some(panic) => {
-                drop(state);
-                pool.panic_handler.handle(panic);
-            }
+        let first = &mut state.rare().panic;
+        if first.is_none() {
+            *first = Some((panic, pool.panic_handler.clone()));
+        } else {
+            drop(state);
+            pool.panic_handler.handle(panic);
         }
+    }
+
+    #[cold]
+    fn note_skipped(&self) {
+        self.state.lock().rare().skipped = true;
     }
 
     fn finish(&self, this: &AnyJob, worker: &Worker) {
@@ -253,6 +260,7 @@ impl<F: Send + 'static, T: Send, C: Call<F, T>> Joinable<T> for JobCell<F, T, C>
     }
 
     fn poll(&self, waker: Option<&Waker>) -> Poll<Result<T, JoinError>> {
+        // Declared before the guard, so that the waker that it replaces is dropped unlocked.
         let mut waker = waker.cloned();
         let mut state = self.state.lock();
         if state.finished {

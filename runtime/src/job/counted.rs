@@ -15,7 +15,11 @@ use super::family::Family;
 use super::slab::{self, Origin};
 use crate::stats::Timing;
 
+/// The low half of `Inner::tasks`.
 const UNFINISHED: u64 = u32::MAX as u64;
+
+/// What a child adds to `Inner::tasks`: one to each half.
+const ONE_CHILD: u64 = (1 << 32) + 1;
 
 /// Far enough from overflow that all threads together cannot get there before one has aborted.
 const MOST: u64 = UNFINISHED / 2;
@@ -184,7 +188,7 @@ impl Member {
     /// the reference goes to [`parent`](Self::parent) afterwards, unless no other task is left.
     #[inline]
     pub(super) unsafe fn child(job: &AnyJob) -> Self {
-        abort_beyond_most(job.inner().tasks.fetch_add((1 << 32) + 1, Relaxed) & UNFINISHED);
+        abort_beyond_most(job.inner().tasks.fetch_add(ONE_CHILD, Relaxed) & UNFINISHED);
         Self(ManuallyDrop::new(Counted(job.0)))
     }
 

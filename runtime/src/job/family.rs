@@ -18,8 +18,11 @@ pub(crate) trait Family: Send + Sync {
     /// Whether neither the parent nor an orphan is left to claim.
     fn is_spent(&self) -> bool;
 
-    /// Notes a panic, or with `None` a task skipped by cancelling.
-    fn fail(&self, panic: Option<Payload>, pool: &Pool);
+    /// Keeps the job's first panic for its handle. Later ones go to the pool's handler.
+    fn note_panic(&self, panic: Payload, pool: &Pool);
+
+    /// Cancelling has skipped a child.
+    fn note_skipped(&self);
 
     /// The last task has ended.
     fn finish(&self, this: &AnyJob, worker: &Worker);
@@ -87,7 +90,7 @@ impl Job<'_> {
             // SAFETY: a `Job` lives while its task runs, and `run_next` passes the reference on.
             member: unsafe { Member::child(self.family) },
             body: Box::new(body),
-            nested: self.is_child,
+            spawned_by_child: self.is_child,
         };
         Worker::with_current(|worker| match worker {
             Some(worker) if worker.belongs_to(self.pool) => worker.push_child(child),
@@ -120,8 +123,7 @@ impl fmt::Debug for Job<'_> {
 pub(crate) struct Child {
     member: Member,
     body: Box<dyn FnOnce(&Job<'_>) + Send>,
-    /// Spawned by another child.
-    pub(crate) nested: bool,
+    pub(crate) spawned_by_child: bool,
 }
 
 impl Child {
@@ -134,7 +136,7 @@ impl Child {
             is_child: true,
         };
         let outcome = if job.is_cancelled() {
-            family.fail(None, pool);
+            family.note_skipped();
             catch(|| drop(body))
         } else {
             worker.seat().counters.count_task();
@@ -148,7 +150,7 @@ impl Child {
             outcome
         };
         if let Err(panic) = outcome {
-            family.fail(Some(panic), pool);
+            family.note_panic(panic, pool);
         }
         leave(member, worker);
     }

@@ -23,13 +23,13 @@ use crate::worker::Worker;
 /// It is a ticket rather than the work itself: a waiter may have claimed the work by the time the
 /// ticket comes up, and running it then does nothing.
 pub(crate) enum Ticket {
-    /// For a job's parent, or for one of its orphans.
+    /// For a job's parent, or for one of its *orphans*: children that are in no worker's queue.
     Job(counted::AnyJob),
-    Borrowed(Arc<dyn Task>),
+    Borrowed(Arc<dyn BorrowedWork>),
 }
 
 /// Work that borrows from a waiting thread.
-pub(crate) trait Task: Send + Sync {
+pub(crate) trait BorrowedWork: Send + Sync {
     /// Never unwinds.
     fn run(&self, worker: &Worker);
 
@@ -42,18 +42,18 @@ impl Ticket {
     pub(crate) fn run(self, worker: &Worker) {
         match self {
             Self::Job(job) => family::run_next(job, worker),
-            Self::Borrowed(task) => task.run(worker),
+            Self::Borrowed(work) => work.run(worker),
         }
     }
 
     pub(crate) fn is_spent(&self) -> bool {
         match self {
             Self::Job(job) => job.is_spent(),
-            Self::Borrowed(task) => task.is_spent(),
+            Self::Borrowed(work) => work.is_spent(),
         }
     }
 
-    /// Whether a user submitted it as a job.
+    /// Whether a user submitted it as a job. Tickets for orphans exist only once the job has children.
     #[inline]
     pub(crate) fn is_job(&self) -> bool {
         matches!(self, Self::Job(job) if job.children() == 0)

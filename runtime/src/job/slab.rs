@@ -43,12 +43,12 @@ impl Open {
         if self.left.get() < size {
             self.renew();
         }
-        let offset = CHUNK.size() - self.left.replace(self.left.get() - size);
+        let left = self.left.get();
+        self.left.set(left - size);
+        let offset = CHUNK.size() - left;
         // SAFETY: the chunk is alive, and has `size` bytes from `offset`.
-        (
-            unsafe { self.chunk.get().add(offset) },
-            Origin(offset as u16),
-        )
+        let piece = unsafe { self.chunk.get().add(offset) };
+        (piece, Origin(offset as u16))
     }
 
     fn renew(&self) {

@@ -36,13 +36,18 @@ impl Pool {
     }
 
     /// Offers the job to `tries` workers in turn until one has room.
-    fn arrive_near(&self, first: usize, tries: usize, job: Ticket, admission: Admission) -> bool {
+    fn arrive_near(
+        &self,
+        first: usize,
+        tries: usize,
+        mut job: Ticket,
+        admission: Admission,
+    ) -> bool {
         let limit = self
             .settings
             .capacity
             .filter(|_| admission == Admission::IfRoom);
-        let mut job = job;
-        for worker in (first..self.seats.len()).chain(0..first).take(tries) {
+        for worker in self.workers_from(first).take(tries) {
             match self.arrive(worker, job, limit.unwrap_or(usize::MAX)) {
                 Ok(()) => {
                     self.seats[worker].counters.count_arrival();
@@ -62,8 +67,7 @@ impl Pool {
             None if self.is_greedy() => return self.share(ticket),
             None => {
                 let start = self.dice().below(self.seats.len());
-                let mut workers = (start..self.seats.len()).chain(0..start);
-                workers
+                self.workers_from(start)
                     .find(|&worker| self.seats[worker].is_idle())
                     .unwrap_or(start)
             }
@@ -90,7 +94,7 @@ impl Pool {
 
     /// Call after adding to the queues of `worker`.
     #[inline]
-    pub(crate) fn announce_at(&self, worker: usize) {
+    pub(super) fn announce_at(&self, worker: usize) {
         if !self.sleep.wake(worker) && self.is_greedy() && self.seats[worker].load() >= 2 {
             self.sleep.ensure_searcher();
         }

@@ -76,10 +76,13 @@ impl Pool {
 
     #[cold]
     fn install_from_outside<R: Send>(&self, op: impl FnOnce() -> R + Send) -> R {
+        // `lend` takes an `Fn`, which it calls once for `AnyWorker`.
         let (op, slot) = (Mutex::new(Some(op)), Slot::new());
         lend(self, Borrower::AnyWorker, &|_| {
             let op = op.lock().take();
-            op.into_iter().for_each(|op| slot.fill(op));
+            if let Some(op) = op {
+                slot.fill(op);
+            }
         });
         slot.into_result()
     }

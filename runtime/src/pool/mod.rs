@@ -149,14 +149,25 @@ impl Pool {
         }
     }
 
+    /// Every worker's index, from `first` round to the one before it.
+    #[inline]
+    pub(crate) fn workers_from(&self, first: usize) -> impl Iterator<Item = usize> {
+        (first..self.seats.len()).chain(0..first)
+    }
+
+    #[inline]
+    pub(crate) fn has_shared_work(&self) -> bool {
+        self.lanes.iter().any(|lane| !lane.is_empty())
+    }
+
     /// Whether an idle worker would find work elsewhere at once.
     pub(crate) fn has_open_work(&self) -> bool {
-        self.lanes.iter().any(|lane| !lane.is_empty())
+        self.has_shared_work()
             || (self.is_greedy() && (0..self.seats.len()).any(|worker| self.open_load(worker) >= 2))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.lanes.iter().all(Injector::is_empty)
+        !self.has_shared_work()
             && self
                 .seats
                 .iter()

@@ -58,7 +58,8 @@ impl Seat {
         }
     }
 
-    pub(crate) fn waiting_children(&self) -> usize {
+    pub(super) fn waiting_children(&self) -> usize {
+        // An injector's `is_empty` is cheaper than its `len`.
         let more = if self.more_children.is_empty() {
             0
         } else {
@@ -100,14 +101,21 @@ impl Seat {
     }
 
     #[inline]
-    pub(crate) fn take_errand(&self, only_urgent: bool) -> Option<Ticket> {
+    pub(crate) fn take_errand(&self) -> Option<Ticket> {
+        self.take_errand_if(|_| true)
+    }
+
+    pub(crate) fn take_urgent_errand(&self) -> Option<Ticket> {
+        self.take_errand_if(|errand| errand.urgent)
+    }
+
+    #[inline]
+    fn take_errand_if(&self, wanted: impl Fn(&Errand) -> bool) -> Option<Ticket> {
         if !self.has_errands() {
             return None;
         }
         let mut errands = self.errands.lock();
-        let first = errands
-            .iter()
-            .position(|errand| errand.urgent || !only_urgent)?;
+        let first = errands.iter().position(wanted)?;
         let errand = errands.remove(first)?;
         self.errand_count.store(errands.len(), Release);
         Some(errand.ticket)

@@ -24,12 +24,15 @@ const RESOLUTION: Duration = Duration::from_micros(20);
 pub(super) struct Timer {
     /// The earliest time in `schedule`.
     due: AtomicU64,
+    /// The number of parcels in `schedule`.
     parcels: AtomicUsize,
     schedule: Mutex<Schedule>,
 }
 
 struct Schedule {
+    /// The next tick of the push or rebalance clock.
     tick: Nanos,
+    /// Loot in transit to this worker, and when it arrives.
     parcels: Vec<(Nanos, Loot)>,
 }
 

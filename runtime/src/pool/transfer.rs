@@ -20,11 +20,11 @@ impl Loot {
         }
     }
 
+    /// What counts against the receiver's capacity.
     pub(super) fn jobs(&self) -> usize {
-        if matches!(self, Self::Jobs(_)) {
-            self.len()
-        } else {
-            0
+        match self {
+            Self::Children(_) => 0,
+            Self::Jobs(jobs) => jobs.len(),
         }
     }
 }

@@ -142,10 +142,11 @@ impl Sleep {
     /// [`wake_any`](Self::wake_any) for a caller that has passed the fence already.
     #[inline]
     pub(crate) fn ensure_searcher(&self) {
-        while self
-            .sleeper_to_wake()
-            .is_some_and(|worker| !self.rouse(worker))
-        {}
+        while let Some(worker) = self.sleeper_to_wake() {
+            if self.rouse(worker) {
+                return;
+            }
+        }
     }
 
     /// The first sleeper, unless somebody searches. Low indices go first, so that a lightly loaded

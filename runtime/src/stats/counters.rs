@@ -41,8 +41,8 @@ impl Own {
 
 impl Counters {
     pub(crate) fn become_idle(&self, now: Nanos) {
-        self.time
-            .store(busy_time(self.time.load(Relaxed), now) << 1, Release);
+        let busy = busy_time(self.time.load(Relaxed), now);
+        self.time.store(busy << 1, Release);
     }
 
     pub(crate) fn become_busy(&self, now: Nanos) {

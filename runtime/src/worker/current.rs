@@ -13,11 +13,11 @@ thread_local! {
 impl Worker {
     /// Makes this the calling thread's worker for the length of `op`.
     pub(super) fn as_current(&self, op: impl FnOnce()) {
-        let shared = AbortOnUnwind;
+        let abort = AbortOnUnwind;
         CURRENT.set(self);
         op();
         CURRENT.set(ptr::null());
-        shared.disarm();
+        abort.disarm();
     }
 
     #[inline]

@@ -32,7 +32,7 @@ const MAX_DEQUE: usize = 1024;
 const PATIENCE: u32 = 2048;
 
 /// What a task that may belong to an endless supply costs of it. A parent's own children cost 1.
-const ENDLESS: u32 = 128;
+const ENDLESS_COST: u32 = 128;
 
 pub(crate) struct Worker {
     pub(crate) pool: Arc<Pool>,
@@ -41,8 +41,8 @@ pub(crate) struct Worker {
     pub(crate) forks: Forks,
     children: Deque<Child>,
     generator: RefCell<Xoshiro256PlusPlus>,
-    /// Patience used since the last job.
-    waited: Cell<u32>,
+    /// Since the last job.
+    patience_used: Cell<u32>,
     /// Counts looks for a job, to take turns between the queues.
     turn: Cell<usize>,
     /// Running a task from within another.
@@ -52,13 +52,16 @@ pub(crate) struct Worker {
 }
 
 /// The owner's ends of a worker's deques.
-pub(crate) struct Queues(Forks, Deque<Child>);
+pub(crate) struct Queues {
+    forks: Forks,
+    children: Deque<Child>,
+}
 
 pub(crate) fn queues(workers: usize) -> (Queues, Seat) {
     let (forks, open_forks) = fork::forks(workers);
     let children = Deque::new_lifo();
     let seat = Seat::new(open_forks, children.stealer());
-    (Queues(forks, children), seat)
+    (Queues { forks, children }, seat)
 }
 
 /// Something to run. The worker is marked as running from when it has one.
@@ -98,10 +101,10 @@ impl Worker {
         let worker = Self {
             index,
             thread: thread::current(),
-            forks: queues.0,
-            children: queues.1,
+            forks: queues.forks,
+            children: queues.children,
             generator: RefCell::new(pool.generator(index as u64)),
-            waited: Cell::new(0),
+            patience_used: Cell::new(0),
             turn: Cell::new(index),
             nested: Cell::new(false),
             restlessness: idle::Restlessness::default(),
@@ -155,11 +158,11 @@ impl Worker {
     /// All that needs no probe, in order of priority.
     #[inline]
     fn find_work(&self, policy: &Policy) -> Option<Work> {
-        if let Some(errand) = self.seat().take_errand(false) {
+        if let Some(errand) = self.seat().take_errand() {
             return Some(self.start_foreign(Work::Job(errand)));
         }
-        if self.waited.get() >= PATIENCE {
-            self.waited.set(0);
+        if self.patience_used.get() >= PATIENCE {
+            self.patience_used.set(0);
             if let Some(job) = self.next_job(None).or_else(|| self.steal_job(policy)) {
                 return Some(job);
             }
@@ -180,7 +183,11 @@ impl Worker {
             mailbox.set_running(None);
             return None;
         };
-        self.use_patience(if child.nested { ENDLESS } else { 1 });
+        self.use_patience(if child.spawned_by_child {
+            ENDLESS_COST
+        } else {
+            1
+        });
         Some(Work::Child(child))
     }
 
@@ -197,7 +204,7 @@ impl Worker {
             shared().or_else(own)
         };
         if matches!(work, Some(Work::Job(_))) {
-            self.waited.set(0);
+            self.patience_used.set(0);
         }
         work
     }
@@ -205,12 +212,13 @@ impl Worker {
     #[inline]
     fn next_shared(&self, turn: usize, policy: Option<&Policy>) -> Option<Work> {
         let lanes = &self.pool.lanes;
-        let (after, from) = lanes.split_at(if lanes.len() == 1 {
-            0
-        } else {
-            turn % lanes.len()
-        });
-        let lane = from.iter().chain(after).find(|lane| !lane.is_empty())?;
+        // Most pools have one lane, and are spared the division.
+        let first = match lanes.len() {
+            1 => 0,
+            count => turn % count,
+        };
+        let (before, onwards) = lanes.split_at(first);
+        let lane = onwards.iter().chain(before).find(|lane| !lane.is_empty())?;
         if let Some(begun) = policy.and_then(|policy| self.steal_begun(policy)) {
             return Some(begun);
         }
@@ -235,6 +243,7 @@ impl Worker {
         work
     }
 
+    /// In a greedy pool, makes sure that somebody comes for the jobs and children that wait here.
     #[inline]
     fn announce_waiting(&self) {
         fence(SeqCst);
@@ -247,10 +256,12 @@ impl Worker {
     }
 
     fn use_patience(&self, amount: u32) {
-        self.waited.set(self.waited.get().saturating_add(amount));
+        self.patience_used
+            .set(self.patience_used.get().saturating_add(amount));
     }
 
-    /// Whether a job waits that this worker would take next.
+    /// Whether a job waits that this worker would take next. If so, its patience is used up, so that
+    /// it does.
     pub(crate) fn job_waits(&self) -> bool {
         let pool = &*self.pool;
         let at_other = || {
@@ -259,7 +270,7 @@ impl Worker {
         };
         let waits = self.seat().mailbox.len() > 0
             || self.seat().has_errands()
-            || pool.lanes.iter().any(|lane| !lane.is_empty())
+            || pool.has_shared_work()
             || at_other();
         if waits {
             self.use_patience(PATIENCE);
@@ -332,11 +343,13 @@ impl Worker {
         }
     }
 
+    /// Runs a broadcast that must not wait for the current task. Returns whether there was one.
     pub(crate) fn run_urgent_errand(&self) -> bool {
-        self.seat()
-            .take_errand(true)
-            .map(|errand| self.nested(|| errand.run(self)))
-            .is_some()
+        let Some(errand) = self.seat().take_urgent_errand() else {
+            return false;
+        };
+        self.nested(|| errand.run(self));
+        true
     }
 
     /// Makes sure that blocking inside a task holds up nothing that this worker may be waiting for

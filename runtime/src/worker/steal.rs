@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use super::{ENDLESS, PATIENCE, Work, Worker};
+use super::{ENDLESS_COST, PATIENCE, Work, Worker};
 use crate::policy::{Dice, Policy, Probe, Running};
 use crate::pool::{Loot, Rule};
 
@@ -44,9 +44,10 @@ impl Helping {
     #[inline]
     fn pays(&self) -> bool {
         if let Some(since) = self.since.take() {
-            let pause = match since.elapsed() < Self::WORTH_A_STEAL {
-                true => (2 * self.last_pause.get()).clamp(1, Self::LONGEST_PAUSE),
-                false => 0,
+            let pause = if since.elapsed() < Self::WORTH_A_STEAL {
+                (2 * self.last_pause.get()).clamp(1, Self::LONGEST_PAUSE)
+            } else {
+                0
             };
             self.last_pause.set(pause);
             self.pause.set(pause);
@@ -62,7 +63,7 @@ impl Worker {
         self.poll_timers();
         match policy {
             Policy::Probe(probe) if probe.on_empty > 0 && self.seat().load() <= probe.early => {
-                if self.waited.get() >= PATIENCE && self.seat().mailbox.len() > 0 {
+                if self.patience_used.get() >= PATIENCE && self.seat().mailbox.len() > 0 {
                     return None;
                 }
                 (0..probe.on_empty).find_map(|_| self.probe(probe))?.work()
@@ -148,20 +149,23 @@ impl Worker {
         let haul = match self.pool.take_children(victim, rule, &mut self.dice()) {
             Some(loot) => self.keep(loot, delay),
             None => {
-                let count = |waiting: usize| match self.pool.is_greedy() {
-                    // Scoped tasks are often too small to be worth a steal each.
-                    true => waiting.div_ceil(2),
-                    false => rule
-                        .children
-                        .count(waiting, Running::Parent, &mut self.dice()),
+                let count = |waiting: usize| {
+                    if self.pool.is_greedy() {
+                        // Scoped tasks are often too small to be worth a steal each.
+                        waiting.div_ceil(2)
+                    } else {
+                        rule.children
+                            .count(waiting, Running::Parent, &mut self.dice())
+                    }
                 };
                 Haul::InHand(self.start_foreign(Work::Fork(self.steal_fork(victim, count)?)))
             }
         };
-        self.use_patience(ENDLESS);
+        self.use_patience(ENDLESS_COST);
         Some(haul)
     }
 
+    /// Starts the first of the loot and queues the rest, unless all of it has to wait.
     fn keep(&self, loot: Loot, delay: Duration) -> Haul {
         if !delay.is_zero() || (matches!(loot, Loot::Jobs(_)) && self.seat().waiting() > 0) {
             self.pool
@@ -183,7 +187,7 @@ impl Worker {
                 if jobs.len() > 0 {
                     self.seat().mailbox.append(jobs);
                 }
-                self.waited.set(0);
+                self.patience_used.set(0);
                 oldest
             }
         };

@@ -9,10 +9,8 @@ use crate::support::*;
 #[test]
 fn dropping_finishes_accepted_work_and_joins_the_threads() {
     watched(|| {
-        for (policy, idle) in every_policy(4)
-            .into_iter()
-            .zip([Idle::Park, Idle::Spin].repeat(9))
-        {
+        let idles = [Idle::Park, Idle::Spin].into_iter().cycle();
+        for (policy, idle) in every_policy(4).into_iter().zip(idles) {
             let (ran, exited) = (Count::default(), Count::default());
             let exits = exited.clone();
             let builder = builder(4).policy(policy).idle(idle);

@@ -1,7 +1,7 @@
 //! What the tests share.
 
-use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::{Arc, Condvar, Mutex, mpsc};
 use std::time::Duration;
 use std::{panic, thread};
@@ -97,7 +97,7 @@ pub(crate) struct Count(Arc<AtomicUsize>);
 
 impl Count {
     pub(crate) fn add(&self) {
-        self.0.fetch_add(1, Ordering::Relaxed);
+        self.0.fetch_add(1, Relaxed);
     }
 
     pub(crate) fn get(&self) -> usize {
