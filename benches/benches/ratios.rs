@@ -25,40 +25,39 @@ fn main() {
 
 fn print_rows(name: &str, mut contest: Contest) {
     let times = hold(&mut contest);
-    let names = || contest.entrants.iter().map(|entrant| &entrant.name);
-    let row = |label: &str, share: f64, ratio: &dyn Fn(&[f64]) -> String| {
-        let each = names().zip(&times);
-        let own = each
-            .clone()
-            .map(|(name, times)| format!("{name}: {}", time(quantile(times, share))));
-        let ratios = each
-            .skip(1)
-            .map(|(name, times)| format!("{name}: {}", ratio(times)));
-        let [own, ratios] =
-            [own.collect::<Vec<_>>(), ratios.collect()].map(|cells| cells.join(", "));
+    let first = &times[0];
+    let row = |label: &str, share: f64, ratio_to: &dyn Fn(&[f64]) -> String| {
+        let (mut own, mut ratios) = (Vec::new(), Vec::new());
+        for (index, (entrant, times)) in contest.entrants.iter().zip(&times).enumerate() {
+            own.push(format!(
+                "{}: {}",
+                entrant.name,
+                time(quantile(times, share))
+            ));
+            if index > 0 {
+                ratios.push(format!("{}: {}", entrant.name, ratio_to(times)));
+            }
+        }
+        let (own, ratios) = (own.join(", "), ratios.join(", "));
         println!("| {name}{label} | {own} | {ratios} |");
     };
     match contest.summary {
-        Summary::Median(_) => row("", 0.5, &|other| {
-            let ratios: Vec<_> = times[0]
-                .iter()
-                .zip(other)
-                .map(|(own, other)| own / other)
-                .collect();
-            let [low, middle, high] = [0.25, 0.5, 0.75].map(|share| quantile(&ratios, share));
-            format!("**{middle:.2}** [{low:.2}, {high:.2}]")
-        }),
+        Summary::Median(_) => row("", 0.5, &|other| ratio_by_round(first, other)),
         Summary::Tail(_) => {
             for (label, share) in [(", p50", 0.5), (", p99", 0.99)] {
                 row(label, share, &|other| {
-                    format!(
-                        "**{:.2}**",
-                        quantile(&times[0], share) / quantile(other, share)
-                    )
+                    let ratio = quantile(first, share) / quantile(other, share);
+                    format!("**{ratio:.2}**")
                 });
             }
         }
     }
+}
+
+fn ratio_by_round(first: &[f64], other: &[f64]) -> String {
+    let ratios: Vec<_> = first.iter().zip(other).map(|(a, b)| a / b).collect();
+    let [low, middle, high] = [0.25, 0.5, 0.75].map(|share| quantile(&ratios, share));
+    format!("**{middle:.2}** [{low:.2}, {high:.2}]")
 }
 
 /// Seconds per operation, by entrant and round. A first round warms up, and is dropped.
@@ -79,7 +78,9 @@ fn hold(contest: &mut Contest) -> Vec<Vec<f64>> {
             }
             let entrant = &mut contest.entrants[index];
             let time = (entrant.run)().as_secs_f64() / entrant.operations as f64;
-            times[index].extend((round > 0).then_some(time));
+            if round > 0 {
+                times[index].push(time);
+            }
         }
     }
     times

@@ -39,7 +39,7 @@ fn random_numbers(count: usize) -> impl Iterator<Item = u64> {
 pub(crate) struct Fib(pub(crate) u32);
 
 impl Fib {
-    pub(crate) fn value(n: u32) -> u64 {
+    fn value(n: u32) -> u64 {
         (0..n).fold((0, 1), |(a, b), _| (b, a + b)).0
     }
 

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::THREADS;
+use super::by_threads;
 use crate::forking::{Chili, Filch, Rayon, Sequential};
 use crate::recursions::{Recursion, TreeSum};
 use crate::{Contest, pools};
 
-fn timed<R: Recursion>(
-    work: &Arc<R>,
-    run: impl Fn(&R, &mut R::Scratch) -> u64 + 'static,
-) -> impl FnMut() -> Duration + 'static {
+fn timed<R: Recursion, Run>(work: &Arc<R>, run: Run) -> impl FnMut() -> Duration + use<R, Run>
+where
+    Run: Fn(&R, &mut R::Scratch) -> u64,
+{
     let work = Arc::clone(work);
     move || {
         let mut scratch = work.scratch();
@@ -26,7 +26,7 @@ fn timed<R: Recursion>(
 fn on_filch<R: Recursion>(
     work: &Arc<R>,
     pool: filch::ThreadPool,
-) -> impl FnMut() -> Duration + 'static {
+) -> impl FnMut() -> Duration + use<R> {
     timed(work, move |work, scratch| {
         pool.install(|| work.run::<Filch>(&mut (), scratch))
     })
@@ -57,14 +57,7 @@ pub(super) fn tree_sum(levels: u32, times: u64) -> Contest {
     contest(work.joins, work)
 }
 
-pub(super) fn by_threads(joins: u64, work: impl Recursion) -> Contest {
+pub(super) fn contest_by_threads(joins: u64, work: impl Recursion) -> Contest {
     let work = Arc::new(work);
-    THREADS
-        .iter()
-        .fold(Contest::of(joins), |contest, &threads| {
-            contest.with(
-                &threads.to_string(),
-                on_filch(&work, pools::filch_of(threads)),
-            )
-        })
+    by_threads(joins, |pool| on_filch(&work, pool))
 }

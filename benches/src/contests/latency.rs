@@ -1,6 +1,6 @@
 //! Contests at being idle.
 
-use std::sync::mpsc::{Sender, channel};
+use std::sync::mpsc::channel;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -35,7 +35,7 @@ pub(super) fn wake_up() -> Contest {
     on_each_pool(Contest::of(1).summary(Summary::Tail(2000)), |spawn| {
         let (sender, started) = channel();
         move || {
-            let sender: Sender<_> = sender.clone();
+            let sender = sender.clone();
             let task: Task = Box::new(move || _ = sender.send(Instant::now()));
             thread::sleep(PAUSE);
             let submitted = Instant::now();

@@ -4,8 +4,10 @@ mod joins;
 mod latency;
 mod spawns;
 
-use crate::Contest;
+use std::time::Duration;
+
 use crate::recursions::{Fib, Leaves, MatrixProduct, Queens, Quicksort};
+use crate::{Contest, pools};
 
 /// Builds a contest's pools and data.
 pub type Setup = fn() -> Contest;
@@ -34,7 +36,7 @@ pub const CONTESTS: &[(&str, Setup)] = &[
     ("CPU at 1 task/ms", latency::trickle),
     ("histograms, 10 µs jobs", spawns::histograms),
     ("threads: fib", || {
-        joins::by_threads(Fib(34).joins(), Fib(34))
+        joins::contest_by_threads(Fib(34).joins(), Fib(34))
     }),
     ("threads: skynet", spawns::skynet_by_threads),
     ("threads: outside spawn", spawns::from_outside_by_threads),
@@ -42,5 +44,14 @@ pub const CONTESTS: &[(&str, Setup)] = &[
     ("tasks: outside spawn", spawns::from_outside_by_count),
 ];
 
-/// The pool sizes over which the cost of a task should stay flat.
-const THREADS: [usize; 4] = [2, 4, 16, 64];
+/// Filch against itself, at pool sizes over which the cost of a task should stay flat.
+fn by_threads<R>(operations: u64, entrant: impl Fn(filch::ThreadPool) -> R) -> Contest
+where
+    R: FnMut() -> Duration + 'static,
+{
+    let mut contest = Contest::of(operations);
+    for threads in [2, 4, 16, 64] {
+        contest = contest.with(&threads.to_string(), entrant(pools::filch_of(threads)));
+    }
+    contest
+}

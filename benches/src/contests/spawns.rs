@@ -6,7 +6,7 @@ use std::sync::mpsc::{Sender, channel};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::THREADS;
+use super::by_threads;
 use crate::contest::checked;
 use crate::recursions::churn;
 use crate::{Contest, Summary, pools};
@@ -74,25 +74,17 @@ pub(super) fn skynet() -> Contest {
 }
 
 pub(super) fn skynet_by_threads() -> Contest {
-    THREADS
-        .iter()
-        .fold(Contest::of(SKYNET_TASKS), |contest, &threads| {
-            contest.with(
-                &threads.to_string(),
-                on_filch::skynet(pools::filch_of(threads)),
-            )
-        })
+    by_threads(SKYNET_TASKS, on_filch::skynet)
 }
 
 fn by_count<R: FnMut() -> Duration + 'static>(entrant: impl Fn(u64) -> R) -> Contest {
-    COUNTS.iter().fold(
-        Contest::of(1).summary(Summary::Median(3)),
-        |contest, &tasks| {
-            contest
-                .then_of(tasks)
-                .with(&tasks.to_string(), entrant(tasks))
-        },
-    )
+    let mut contest = Contest::of(1).summary(Summary::Median(3));
+    for tasks in COUNTS {
+        contest = contest
+            .then_of(tasks)
+            .with(&tasks.to_string(), entrant(tasks));
+    }
+    contest
 }
 
 pub(super) fn scoped_by_count() -> Contest {
@@ -162,14 +154,7 @@ pub(super) fn from_outside(submitters: u64) -> Contest {
 }
 
 pub(super) fn from_outside_by_threads() -> Contest {
-    THREADS
-        .iter()
-        .fold(Contest::of(TASKS), |contest, &threads| {
-            contest.with(
-                &threads.to_string(),
-                outside_on_filch(pools::filch_of(threads), 1, TASKS),
-            )
-        })
+    by_threads(TASKS, |pool| outside_on_filch(pool, 1, TASKS))
 }
 
 pub(super) fn from_outside_by_count() -> Contest {
