@@ -132,16 +132,16 @@ impl Args {
 /// The JSON gets a name of its own, so that it never replaces the saved stats that were read.
 fn save(fitted: &Fitted, folder: &Folder) -> Result<()> {
     let stem = safe_stem(fitted.scenario.name());
-    let target = folder.path().join(format!("{stem}.toml"));
-    if fs::read(&target).is_ok_and(|old| !old.starts_with(format!("# {}", fit::OPENING).as_bytes()))
-    {
+    let name = format!("{stem}.toml");
+    let (target, opening) = (folder.path().join(&name), format!("# {}", fit::OPENING));
+    if fs::read(&target).is_ok_and(|old| !old.starts_with(opening.as_bytes())) {
         return Err(Error::input(format_args!(
             "{} is a scenario of your own, and was not replaced; choose another folder with --out",
             target.display()
         )));
     }
     for path in [
-        folder.write(&format!("{stem}.toml"), &fitted.toml)?,
+        folder.write(&name, &fitted.toml)?,
         folder.write(&format!("{stem}.fit.json"), to_json(fitted)?)?,
     ] {
         terminal::aside(format_args!(

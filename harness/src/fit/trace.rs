@@ -32,19 +32,16 @@ pub(super) fn scenario(trace: Trace, request: &Request, wishes: &Wishes<'_>) -> 
         mean: arrivals.gaps.mean,
         scv: arrivals.gaps.scv,
         autocorrelation: arrivals.gaps.autocorrelation,
-        is_poisson: !is_far_from_poisson(&arrivals.gaps.sizes)
-            && arrivals.gaps.notable_correlation().is_none(),
+        is_poisson: is_poisson(&arrivals.gaps),
     });
     let demand = Demand::of(&trace, wishes);
     let mut warnings = trace.warnings.clone();
     warnings.extend(sample_warnings(&trace.sample));
     warnings.extend(sizes.warning("jobs").filter(|_| !wishes.draws_trace));
-    if let Some(recorded) = trace
-        .arrivals
-        .as_ref()
-        .filter(|_| arrivals.as_ref().is_some_and(|own| !own.is_poisson))
+    if let Some(arrivals) = &trace.arrivals
+        && !is_poisson(&arrivals.gaps)
     {
-        warnings.push(arrival_warning(&recorded.gaps));
+        warnings.push(arrival_warning(&arrivals.gaps));
     }
     if demand.load >= 1.0 {
         warnings.push(format!(
@@ -182,6 +179,10 @@ fn sample_warnings(sample: &Sample) -> impl Iterator<Item = String> {
     few.into_iter().chain(correlated)
 }
 
+fn is_poisson(gaps: &Sample) -> bool {
+    !is_far_from_poisson(&gaps.sizes) && gaps.notable_correlation().is_none()
+}
+
 fn arrival_warning(gaps: &Sample) -> String {
     let mut evidence = format!(
         "the times between them have an SCV of {}",
@@ -199,11 +200,8 @@ fn arrival_warning(gaps: &Sample) -> String {
     let mut warning = format!(
         "the arrivals are far from Poisson: {evidence}, where independent exponential times have 1; real waits are likely {effect} the scenario's"
     );
-    if let Some(&(0.0, ties)) = gaps
-        .sizes
-        .bins()
-        .first()
-        .filter(|&&(_, ties)| ties > gaps.count / 10)
+    if let Some(&(0.0, ties)) = gaps.sizes.bins().first()
+        && ties > gaps.count / 10
     {
         let share = percent(ties as f64 / gaps.count as f64);
         warning += &format!(

@@ -33,6 +33,7 @@ const WEEKDAYS: [&str; 7] = [
     "saturday",
     "sunday",
 ];
+const FILLERS: [&str; 6] = ["t", "at", "st", "nd", "rd", "th"];
 /// Hours east of Greenwich. Only the changes within a file matter, as at the end of summer time.
 const ZONES: [(&str, i64); 21] = [
     ("z", 0),
@@ -75,6 +76,7 @@ struct Parts {
     filled: usize,
     month: Option<u32>,
     is_dotted: bool,
+    /// Hour, minute, second and nanosecond.
     time: Option<[u32; 4]>,
     is_afternoon: Option<bool>,
     east_seconds: i64,
@@ -177,8 +179,7 @@ impl Parts {
         let is = |name: &&str| word.eq_ignore_ascii_case(name);
         let starts =
             |name: &&str| word.len() >= 3 && name.get(..word.len()).is_some_and(|start| is(&start));
-        if ["t", "at", "st", "nd", "rd", "th"].iter().any(is) {
-        } else if let Some((_, hours)) = ZONES.iter().find(|(name, _)| is(name)) {
+        if let Some((_, hours)) = ZONES.iter().find(|(name, _)| is(name)) {
             // Go writes `-0800 PST`, where the number has said it already.
             if self.east_seconds == 0 {
                 self.east_seconds = hours * 3600;
@@ -187,7 +188,7 @@ impl Parts {
             self.month = Some(index as u32 + 1);
         } else if let Some(index) = ["am", "pm"].iter().position(is) {
             self.is_afternoon = Some(index == 1);
-        } else if !WEEKDAYS.iter().any(starts) {
+        } else if !WEEKDAYS.iter().any(starts) && !FILLERS.iter().any(is) {
             return None;
         }
         Some(())

@@ -2,6 +2,7 @@
 
 mod date;
 mod hdr;
+mod lines;
 mod number;
 mod saved_stats;
 mod series;
@@ -19,14 +20,16 @@ use filch_model::scenario::{Override, Reader, TraceSource, format_duration};
 use crate::error::{Error, Result};
 use crate::{host, terminal};
 pub(crate) use date::DateOrder;
+use lines::Lines;
 pub(crate) use number::Decimal;
 pub(crate) use saved_stats::sizes as pool_sizes;
 pub(crate) use series::Sample;
-use text::Lines;
 
 /// The most bytes in a line of a trace, and in a file that is read whole.
 const LONGEST_LINE: usize = 16 << 20;
 const LARGEST_TEXT: usize = 1 << 30;
+/// The scenario language takes no larger size.
+const LARGEST_SIZE: f64 = 1e30;
 
 /// What the user says about a trace. All else is found from the file.
 #[derive(Clone, Debug, Default)]
@@ -155,8 +158,8 @@ fn load_sizes(folder: &Path, source: &TraceSource) -> Result<Empirical> {
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     let mut lines = Lines::open(path, LARGEST_TEXT)?;
     let text = lines.rest().map_err(|error| error.about(path.display()))?;
-    if let Some(guess) = lines.guess() {
-        terminal::warn(format_args!("{}: {guess}", path.display()));
+    if let Some(warning) = lines.encoding_warning() {
+        terminal::warn(format_args!("{}: {warning}", path.display()));
     }
     Ok(text)
 }
@@ -169,11 +172,11 @@ pub(crate) fn read_recording(path: &Path, request: &Request) -> Result<Recording
 
 fn recording(mut lines: Lines, request: &Request) -> Result<Recording> {
     let head = lines.peek()?;
-    let mut trace = if saved_stats::is_json(&head) {
-        return Ok(Recording::Pool(Box::new(saved_stats::read(
-            &lines.rest()?,
-        )?)));
-    } else if hdr::log::is_log(&head) {
+    if saved_stats::is_json(&head) {
+        let stats = saved_stats::read(&lines.rest()?)?;
+        return Ok(Recording::Pool(Box::new(stats)));
+    }
+    let mut trace = if hdr::log::is_log(&head) {
         hdr::log::read(&mut lines, request)?
     } else if hdr::percentiles::is_table(&head) {
         hdr::percentiles::read(&mut lines, request)?
@@ -185,7 +188,7 @@ fn recording(mut lines: Lines, request: &Request) -> Result<Recording> {
             "a histogram keeps no arrival times; leave out --timestamp",
         ));
     }
-    trace.warnings.extend(lines.guess());
+    trace.warnings.extend(lines.encoding_warning());
     Ok(Recording::Trace(Box::new(trace)))
 }
 

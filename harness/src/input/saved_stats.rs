@@ -5,8 +5,9 @@ use std::time::Duration;
 use filch::Stats;
 use filch_model::live;
 
+use super::lines::Line;
 use super::series::Sample;
-use super::text::{Line, is_fence, name_key, trimmed};
+use super::text::{is_fence, name_key, trimmed};
 use super::{Kind, Request, Trace};
 use crate::error::{Error, Result};
 
@@ -25,6 +26,7 @@ pub(super) fn read(text: &str) -> Result<Stats> {
     struct Version {
         format: u32,
     }
+    // Serde would also take the list `[2]` for a version, so the key must be there.
     match serde_json::from_str(text) {
         Ok(Version { format }) if format > Stats::FORMAT && text.contains("\"format\"") => {
             Err(Error::input(format_args!(

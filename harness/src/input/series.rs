@@ -96,6 +96,7 @@ impl Series {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Timeline {
     pending: Vec<Moment>,
+    /// If so, each moment is kept as its complement, which reverses the order and keeps the gaps.
     is_newest_first: bool,
     settled: Option<Moment>,
     gaps: Series,

@@ -6,12 +6,15 @@ use std::io::Read;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD;
 
+use crate::input::LARGEST_SIZE;
+
 /// Five significant digits over the whole range of a `u64` take less.
 const LARGEST_PAYLOAD: u64 = 64 << 20;
 
 const DOUBLES: u64 = 0x0c72_124f;
 /// A cookie without the four bits that give the size of a count.
 const BASE: u64 = !0xf0;
+/// The cookies of versions 0, 1 and 2.
 const COMPRESSED: [u64; 3] = [0x1c84_9309, 0x1c84_9302, 0x1c84_9304];
 const PLAIN: [u64; 3] = [0x1c84_9308, 0x1c84_9301, 0x1c84_9303];
 
@@ -80,6 +83,7 @@ fn buckets(bytes: &mut &[u8]) -> Option<Vec<Bucket>> {
         let _normalising_offset = take(bytes, 4)?;
     }
     let (digits, lowest, _highest) = (take(bytes, 4)?, take(bytes, 8)?, take(bytes, 8)?);
+    // Version 0 has the total count here, and the others the factor that makes doubles of the values.
     let last_field = take(bytes, 8)?;
     let scale = Some(f64::from_bits(last_field))
         .filter(|&scale| version > 0 && scale > 0.0)
@@ -110,7 +114,7 @@ fn buckets(bytes: &mut &[u8]) -> Option<Vec<Bucket>> {
             let highest = (low + (width.min(three_digits) - 1)) as f64 * scale;
             buckets.push(Bucket {
                 middle: (low + width / 2) as f64 * scale,
-                highest: Some(highest).filter(|&highest| highest <= 1e30)?,
+                highest: Some(highest).filter(|&highest| highest <= LARGEST_SIZE)?,
                 count: count as u64,
             });
         }

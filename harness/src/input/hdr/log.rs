@@ -7,8 +7,9 @@ use filch_model::distribution::Tally;
 
 use super::encoding::{self, Bucket};
 use crate::error::{Error, Result};
+use crate::input::lines::{Line, Lines};
 use crate::input::series::Sample;
-use crate::input::text::{Line, Lines, at_line, is_fence, name_key, quoted, trimmed};
+use crate::input::text::{at_line, is_fence, name_key, quoted, trimmed};
 use crate::input::{Kind, Request, Trace};
 use crate::words;
 
@@ -29,19 +30,15 @@ fn is_legend(line: &str) -> bool {
 }
 
 pub(crate) fn is_log(head: &[Line]) -> bool {
-    let is_histogram = |cell: &str| {
-        cell.len() > 24
-            && ["HIST", "DHIST"]
-                .iter()
-                .any(|start| cell.starts_with(start))
-    };
+    let is_histogram =
+        |cell: &str| cell.len() > 24 && (cell.starts_with("HIST") || cell.starts_with("DHIST"));
     (head.iter()).any(|line| is_legend(&line.text) || is_histogram(last_cell(&line.text)))
 }
 
 /// The intervals of one tag, added up.
 #[derive(Default)]
 struct Total {
-    /// By the bits of the highest value, which sort as it does.
+    /// By the bits of a bucket's highest and middle value, which sort as the values do.
     buckets: BTreeMap<(u64, u64), u64>,
     intervals: u64,
 }
@@ -49,17 +46,10 @@ struct Total {
 impl Total {
     fn add(&mut self, buckets: Vec<Bucket>) {
         self.intervals += 1;
-        for Bucket {
-            middle,
-            highest,
-            count,
-        } in buckets
-        {
-            let total = self
-                .buckets
-                .entry((highest.to_bits(), middle.to_bits()))
-                .or_default();
-            *total = total.saturating_add(count);
+        for bucket in buckets {
+            let key = (bucket.highest.to_bits(), bucket.middle.to_bits());
+            let total = self.buckets.entry(key).or_default();
+            *total = total.saturating_add(bucket.count);
         }
     }
 
@@ -94,8 +84,8 @@ pub(crate) fn read(lines: &mut Lines, request: &Request) -> Result<Trace> {
     // Without a choice: the lines without a tag, or else the only tag.
     let (mut chosen, mut first_tagged) = (Total::default(), Total::default());
     let (mut tags, mut first_tag) = (BTreeSet::new(), None);
-    let (mut line, mut intervals, mut bad) = (Line::default(), 0, Vec::new());
-    let mut left_out = 0;
+    let (mut line, mut intervals) = (Line::default(), 0);
+    let (mut left_out, mut first_left_out) = (0, None);
     while lines.next(&mut line)? {
         let text = trimmed(&line.text).trim_start_matches('"');
         if last_cell(text).is_empty() || text.starts_with('#') || is_fence(text) || is_legend(text)
@@ -110,8 +100,7 @@ pub(crate) fn read(lines: &mut Lines, request: &Request) -> Result<Trace> {
                     "it does not end in a whole histogram, and may be cut off; remove it, or leave it out with `filch fit --skip-bad-rows`",
                 ));
             }
-            bad.truncate(1);
-            bad.push(line.number);
+            first_left_out.get_or_insert(line.number);
             left_out += 1;
             continue;
         };
@@ -145,7 +134,7 @@ pub(crate) fn read(lines: &mut Lines, request: &Request) -> Result<Trace> {
         })
     })?;
     let mut warnings = Vec::new();
-    if let Some(first) = bad.first() {
+    if let Some(first) = first_left_out {
         let rows = words::count(left_out, "row");
         warnings.push(format!(
             "left out {rows} without a histogram (from line {first})"

@@ -3,10 +3,11 @@
 use filch_model::distribution::{Empirical, Tally};
 
 use crate::error::{Error, Result};
+use crate::input::lines::{Line, Lines};
 use crate::input::number::readings;
 use crate::input::series::Sample;
-use crate::input::text::{Line, Lines, at_line, name_key, plain, quoted, trimmed};
-use crate::input::{Kind, Request, Trace};
+use crate::input::text::{at_line, name_key, plain, quoted, trimmed};
+use crate::input::{Kind, LARGEST_SIZE, Request, Trace};
 
 /// A table has some hundred rows.
 const MOST_ROWS: usize = 100_000;
@@ -37,7 +38,7 @@ fn number(text: &str) -> Option<f64> {
     let reading = if text.contains(',') { comma } else { point };
     reading
         .map(|own| own.number)
-        .filter(|number| (0.0..1e30).contains(number))
+        .filter(|number| (0.0..=LARGEST_SIZE).contains(number))
 }
 
 impl Table {
@@ -177,6 +178,7 @@ pub(crate) fn read(lines: &mut Lines, request: &Request) -> Result<Trace> {
             tables += 1;
             (has_commas, has_footer) = (text.contains(','), false);
         } else if tables != wanted || !text.contains(char::is_alphanumeric) {
+            continue;
         } else if text.starts_with('#') {
             table.read_footer(&text);
             has_footer |= text.starts_with("#[") && !table.rows.is_empty();

@@ -1,15 +1,17 @@
-//! Finding the separator, the header and the first row of data from the start of a file.
+//! Finding the columns, the header and the first row of data from the start of a file.
 
 use std::time::Duration;
 
 use filch_model::scenario::parse_unit;
 
-use super::rows::{Row, Rows, Separator};
+use super::rows::{Row, Separator, is_value};
+use super::separator::Attempt;
 use crate::error::{Error, Result};
 use crate::input::Request;
 use crate::input::date::is_date;
-use crate::input::number::{Decimal, is_missing, is_number, name_and_unit, readings};
-use crate::input::text::{Line, Lines, at_line, name_key, quoted};
+use crate::input::lines::Line;
+use crate::input::number::{is_missing, is_number, name_and_unit};
+use crate::input::text::{at_line, name_key, quoted};
 
 /// The most rows of titles and export details above a header.
 const MOST_PREAMBLE: usize = 40;
@@ -37,138 +39,6 @@ pub(super) struct Layout {
     pub(super) has_hash_rows: bool,
 }
 
-/// The start of a file, split at one separator.
-struct Attempt {
-    separator: Separator,
-    rows: Vec<Row>,
-    /// The usual number of cells in a row that holds a number or date, and how many rows have it.
-    width: usize,
-    support: usize,
-}
-
-fn is_value(cell: &str) -> bool {
-    is_number(cell) || is_date(cell)
-}
-
-/// The commonest of `numbers`, the largest in a tie, with how often it occurs.
-fn commonest(numbers: impl Iterator<Item = usize>) -> (usize, usize) {
-    let mut numbers: Vec<_> = numbers.collect();
-    numbers.sort_unstable();
-    let runs = numbers
-        .chunk_by(PartialEq::eq)
-        .map(|run| (run[0], run.len()));
-    runs.max_by_key(|&(_, count)| count).unwrap_or((1, 0))
-}
-
-/// The rows that are not empty. One with an unclosed quote is passed over here, and is reported
-/// when the rows are read for good.
-fn split(mut head: &[Line], separator: Separator) -> Vec<Row> {
-    let (mut rows, mut row) = (Vec::new(), Row::default());
-    let mut lines = Lines::replaying(head);
-    loop {
-        match Rows::new(&mut lines, separator).next(&mut row) {
-            Ok(false) => return rows,
-            Ok(true) => rows.extend((!row.is_empty()).then(|| row.clone())),
-            Err(_) => {
-                head = &head[head.partition_point(|line| line.number <= row.line)..];
-                lines = Lines::replaying(head);
-            }
-        }
-    }
-}
-
-impl Attempt {
-    fn new(head: &[Line], separator: Separator) -> Self {
-        let rows = split(head, separator);
-        let has_value = |row: &&Row| row.cells().any(is_value);
-        let (width, support) = commonest(rows.iter().filter(has_value).map(Row::len));
-        Self {
-            separator,
-            rows,
-            width,
-            support,
-        }
-    }
-
-    /// A header of the same width tells `12,5` from two columns.
-    fn score(&self) -> usize {
-        let fits = |row: &Row| row.len() == self.width && row.cells().any(is_value);
-        let is_headed = self.rows.windows(2).any(|pair| {
-            pair[0].len() == self.width
-                && !pair[0].is_comment()
-                && !fits(&pair[0])
-                && fits(&pair[1])
-        });
-        self.support + usize::from(is_headed)
-    }
-
-    fn best(head: &[Line], request: &Request) -> Result<Self> {
-        let declared = head.first().and_then(|line| {
-            let rest = line.text.trim_start_matches('"').strip_prefix("sep=")?;
-            rest.bytes().next().filter(u8::is_ascii)
-        });
-        if let Some(byte) = declared {
-            return Ok(Self::new(&head[1..], Separator::Byte(byte)));
-        }
-        let single = Self::new(head, Separator::None);
-        let of_several = |separator| Some(Self::new(head, separator)).filter(|own| own.width > 1);
-        // The last of equals wins, so the likelier separators come last.
-        let marked = (b",|;\t"
-            .iter()
-            .filter_map(|&byte| of_several(Separator::Byte(byte))))
-        .max_by_key(Self::score);
-        let spaced = of_several(Separator::Blanks).filter(|spaced| {
-            let has_unit = |row: &Row| {
-                readings(row.cell(0))
-                    .iter()
-                    .flatten()
-                    .any(|own| own.unit.is_some())
-            };
-            let is_one_value = single.support >= spaced.support
-                && single
-                    .rows
-                    .iter()
-                    .any(|row| has_unit(row) || is_date(row.cell(0)));
-            !is_one_value
-                && spaced.score() >= single.score()
-                && spaced.score() > 2 * marked.as_ref().map_or(0, Self::score)
-        });
-        // A header with a separator outweighs a few rows without one, which may be cut off.
-        let is_headed = |own: &Self| {
-            own.score() > own.support
-                && 2 * own.support > single.support
-                && request.decimal != Some(Decimal::Comma)
-        };
-        let Some(columns) =
-            spaced.or(marked.filter(|own| is_headed(own) || own.score() >= single.score()))
-        else {
-            return Ok(single);
-        };
-        let may_be_decimals = columns.separator == Separator::Byte(b',')
-            && single.support == columns.support
-            && columns.score() == columns.support
-            && columns.rows.iter().any(|row| row.filled() > 1);
-        match single.rows.iter().find(|row| is_number(row.cell(0))) {
-            Some(_)
-                if may_be_decimals
-                    && request
-                        .decimal
-                        .is_some_and(|mark| mark == Decimal::Comma || request.column.is_none()) =>
-            {
-                Ok(single)
-            }
-            Some(row) if may_be_decimals && request.column.is_none() => Err(at_line(
-                row.line,
-                format_args!(
-                    "{} may be one number or two columns; give --decimal comma or --column, or add a header",
-                    quoted(row.cell(0))
-                ),
-            )),
-            _ => Ok(columns),
-        }
-    }
-}
-
 impl Layout {
     pub(super) fn of(head: &[Line], request: &Request) -> Result<Self> {
         let Attempt {
@@ -191,7 +61,7 @@ impl Layout {
         }
         let wide = || {
             rows.iter()
-                .filter(|row| row.len() == width && row.cells().any(is_value))
+                .filter(|row| row.len() == width && row.has_value())
         };
         let has_hash_rows =
             width > 1 && 2 * wide().filter(|row| row.is_comment()).count() > support;
@@ -215,7 +85,7 @@ impl Layout {
             }
         }
         // Without a header, a row with a bad cell or two is data all the same.
-        let is_data = |row: &&Row| row.len() == width && (width == 1 || row.cells().any(is_value));
+        let is_data = |row: &&Row| row.len() == width && (width == 1 || row.has_value());
         let first_line = match header_lines.last() {
             Some(line) => line + 1,
             None => rows.iter().find(is_data).map_or(1, |row| row.line),

@@ -4,6 +4,7 @@ mod choice;
 mod either;
 mod layout;
 mod rows;
+mod separator;
 mod sizes;
 #[cfg(test)]
 mod tests;
@@ -11,8 +12,9 @@ mod times;
 
 use std::collections::BTreeMap;
 
+use super::lines::{Line, Lines};
 use super::number::{is_missing, is_number};
-use super::text::{Line, Lines, at_line, name_key, quoted};
+use super::text::{at_line, name_key, quoted};
 use super::{Arrivals, Kind, Request, Timestamps, Trace, unit_name};
 use crate::error::{Error, Result};
 use crate::words;

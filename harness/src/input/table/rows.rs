@@ -4,7 +4,10 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::input::text::{Line, Lines, at_line, is_fence, trimmed};
+use crate::input::date::is_date;
+use crate::input::lines::{Line, Lines};
+use crate::input::number::is_number;
+use crate::input::text::{at_line, is_fence, trimmed};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Separator {
@@ -13,6 +16,10 @@ pub(super) enum Separator {
     Blanks,
     /// Each line is one cell.
     None,
+}
+
+pub(super) fn is_value(cell: &str) -> bool {
+    is_number(cell) || is_date(cell)
 }
 
 #[derive(Clone, Debug, Default)]
@@ -38,6 +45,10 @@ impl Row {
 
     pub(super) fn filled(&self) -> usize {
         self.cells().filter(|cell| !cell.is_empty()).count()
+    }
+
+    pub(super) fn has_value(&self) -> bool {
+        self.cells().any(is_value)
     }
 
     /// Whether it holds nothing: blanks, bare separators, a rule or a Markdown fence.

@@ -4,13 +4,11 @@ use std::time::Duration;
 
 use super::either::{Either, Witness};
 use super::rows::Separator;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::input::LARGEST_SIZE;
 use crate::input::number::{Decimal, readings};
 use crate::input::series::Series;
 use crate::input::text::at_line;
-
-/// The scenario language takes no larger size.
-const LARGEST: f64 = 1e30;
 
 pub(super) struct Sizes {
     series: Either<Series>,
@@ -57,13 +55,10 @@ impl Sizes {
                 }
                 _ => quantity.number,
             };
-            if !(0.0..=LARGEST).contains(&size) {
-                return Err(if size < 0.0 {
-                    "is negative"
-                } else {
-                    "is above 1e30"
-                }
-                .into());
+            if size < 0.0 {
+                return Err("is negative".into());
+            } else if size > LARGEST_SIZE {
+                return Err(format!("is above {LARGEST_SIZE:e}"));
             }
             self.has_cells = true;
             series.add(size);
@@ -71,11 +66,7 @@ impl Sizes {
         })
     }
 
-    pub(super) fn finish(
-        self,
-        separator: Separator,
-        warnings: &mut Vec<String>,
-    ) -> Result<Series, Error> {
+    pub(super) fn finish(self, separator: Separator, warnings: &mut Vec<String>) -> Result<Series> {
         let ([point, _], Witness { line, cell }) = match self.series {
             Either::Alike(series) | Either::Settled(series, ..) => return Ok(series),
             Either::Open(series, witness) => (series, witness),
