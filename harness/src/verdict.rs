@@ -47,7 +47,7 @@ pub(crate) fn judge(
         })
         .collect();
     let (verdict, remark) = judge.whole(&differences);
-    let (cause, advice) = remark.unzip();
+    let (cause, advice) = remark.map(|remark| (remark.cause, remark.advice)).unzip();
     let limit_mean = limit.map(|limit| limit.mean);
     let steps = (measurement.pairing.as_ref())
         .map(|pairing| steps(limit_mean, Figure::mean_of(expected), pairing));
@@ -90,7 +90,20 @@ struct Judge<'a> {
 }
 
 /// Why a verdict is not `agrees`, and what helps.
-type Remark = (String, String);
+struct Remark {
+    cause: String,
+    advice: String,
+}
+
+impl Remark {
+    /// The finding of a failed check, after `lead`.
+    fn of(lead: &str, check: &Check) -> Self {
+        Self {
+            cause: format!("{lead}{}", check.detail),
+            advice: check.advice.clone().unwrap_or_default(),
+        }
+    }
+}
 
 impl Judge<'_> {
     fn failed(&self, kinds: &[CheckKind]) -> Option<&Check> {
@@ -132,31 +145,25 @@ impl Judge<'_> {
     }
 
     fn whole(&self, differences: &[Difference]) -> (Verdict, Option<Remark>) {
-        let from_check = |check: &Check| {
-            Some((
-                check.detail.clone(),
-                check.advice.clone().unwrap_or_default(),
-            ))
-        };
         if let Some(check) = self.failed(&[CheckKind::Conservation]) {
-            return (Verdict::Differs, from_check(check));
+            return (Verdict::Differs, Some(Remark::of("", check)));
         }
         if let Some(overload) = self.failed(&[CheckKind::Overload]) {
             let Some(host) = self.noisy_host() else {
-                return (Verdict::Differs, from_check(overload));
+                return (Verdict::Differs, Some(Remark::of("", overload)));
             };
-            let remark = from_check(host)
-                .map(|(cause, advice)| (format!("{}, as {cause}", overload.detail), advice));
-            return (Verdict::Inconclusive, remark);
+            let remark = Remark::of(&format!("{}, as ", overload.detail), host);
+            return (Verdict::Inconclusive, Some(remark));
         }
         if let Some(off) = differences
             .iter()
             .find(|own| own.verdict == Verdict::Differs)
         {
-            return (
-                Verdict::Differs,
-                Some((self.describe(off, "beyond"), self.remedy())),
-            );
+            let remark = Remark {
+                cause: self.describe(off, "beyond"),
+                advice: self.remedy(),
+            };
+            return (Verdict::Differs, Some(remark));
         }
         // A percentile is noisier than the mean, so it must speak against agreement to prevent it.
         let is_in_doubt = |own: &&Difference| match own.statistic {
@@ -171,14 +178,13 @@ impl Judge<'_> {
         if doubt.is_none() && !differences.is_empty() {
             let contradiction = self.failed(&[CheckKind::Simulator, CheckKind::Rejected]);
             return contradiction.map_or((Verdict::Agrees, None), |check| {
-                let remark = from_check(check)
-                    .map(|(cause, advice)| (format!("{}: {cause}", check.kind), advice));
-                (Verdict::Inconclusive, remark)
+                let remark = Remark::of(&format!("{}: ", check.kind), check);
+                (Verdict::Inconclusive, Some(remark))
             });
         }
         let hindrance = self.noisy_host().or(self.failed(&[CheckKind::RunLength]));
         let remark = hindrance
-            .and_then(from_check)
+            .map(|check| Remark::of("", check))
             .or(doubt.map(|doubt| self.doubt(doubt)));
         (Verdict::Inconclusive, remark)
     }
@@ -199,21 +205,20 @@ impl Judge<'_> {
             .margin()
             .is_some_and(|margin| margin < room)
         {
-            let cause = self.describe(
-                difference,
-                "and the host's interruptions may be why that is beyond",
-            );
-            return (
-                cause,
-                "raise `run.time_unit`, or stop other work on the machine".to_owned(),
-            );
+            return Remark {
+                cause: self.describe(
+                    difference,
+                    "and the host's interruptions may be why that is beyond",
+                ),
+                advice: "raise `run.time_unit`, or stop other work on the machine".to_owned(),
+            };
         }
         let precision =
             words::percent((room / 2.0).clamp(self.tolerance / 10.0, self.tolerance / 2.0));
-        (
-            self.describe(difference, "an interval that straddles"),
-            format!("use --precision {precision}, or raise `run.duration`"),
-        )
+        Remark {
+            cause: self.describe(difference, "an interval that straddles"),
+            advice: format!("use --precision {precision}, or raise `run.duration`"),
+        }
     }
 
     fn remedy(&self) -> String {

@@ -35,8 +35,8 @@ impl Checker<'_> {
         let checks = [
             self.arrival_rate(),
             self.lateness(),
-            self.service(CheckKind::ServiceMean, Moments::mean, [0.02, 0.0]),
-            self.service(CheckKind::ServiceScv, Moments::scv, [0.05, 0.02]),
+            self.service(CheckKind::ServiceMean, Moments::mean, |mean| 0.02 * mean),
+            self.service(CheckKind::ServiceScv, Moments::scv, |scv| 0.05 * scv + 0.02),
             self.probe_rate(),
             self.steal_rate(),
             self.rejected(),
@@ -62,7 +62,7 @@ impl Checker<'_> {
 
     fn arrival_rate(&self) -> Option<Check> {
         let expected = Some(self.setup.scenario.arrival_rate()).filter(|&rate| rate > 0.0)?;
-        let exposure = self.tally.totals(Cohort::Raw).time * self.workers();
+        let exposure = self.tally.totals[Cohort::Raw].time * self.workers();
         let observed = ratio(self.tally.audit.delivered as f64, exposure)?;
         let allowed = 0.01 * expected + SIGMAS * (expected / exposure).sqrt();
         let check = Check::close(
@@ -99,7 +99,7 @@ impl Checker<'_> {
         &self,
         kind: CheckKind,
         of: fn(&Moments) -> Option<f64>,
-        [share, slack]: [f64; 2],
+        allowed: fn(f64) -> f64,
     ) -> Option<Check> {
         let (achieved, drawn) = (
             of(&self.tally.audit.achieved_sizes)?,
@@ -109,7 +109,7 @@ impl Checker<'_> {
             kind,
             achieved,
             drawn,
-            share * drawn + slack,
+            allowed(drawn),
             "drawn for these tasks",
         );
         Some(check.or_try(match self.setup.mode() {
@@ -199,7 +199,7 @@ impl Checker<'_> {
         let observed = ratio(audit.load_sum, audit.load_weight)?;
         let mut expected = ratio(
             audit.residence,
-            self.tally.totals(Cohort::Kept).time * self.workers(),
+            self.tally.totals[Cohort::Kept].time * self.workers(),
         )?;
         if let Policy::Probe(probe) = self.setup.scenario.policy()
             && !self.setup.has_dispatcher()
@@ -254,10 +254,10 @@ impl Checker<'_> {
             .or_try("raise `run.time_unit` or lower `load`")
     }
 
-    fn run_length(&self) -> Check {
+    pub(super) fn run_length(&self) -> Check {
         let (kept, time) = (
             self.figures.kept_count(),
-            self.tally.totals(Cohort::Kept).time,
+            self.tally.totals[Cohort::Kept].time,
         );
         let (is_long, has, needs) = if self.setup.scenario.is_static() {
             (
@@ -274,13 +274,10 @@ impl Checker<'_> {
             )
         };
         let has_interval = self.figures.mean().is_some_and(|mean| mean.ci95.is_some());
-        let lead = if is_long && has_interval {
-            ""
-        } else {
-            "too short to judge: "
-        };
+        let passed = is_long && has_interval;
+        let lead = if passed { "" } else { "too short to judge: " };
         let detail = format!("{lead}{has} outside stalls; the least is {needs}");
-        Check::new(CheckKind::RunLength, lead.is_empty(), detail).or_try(LONGER_RUN)
+        Check::new(CheckKind::RunLength, passed, detail).or_try(LONGER_RUN)
     }
 
     fn host_stalls(&self) -> Check {
@@ -360,8 +357,8 @@ impl Checker<'_> {
         ];
         notes
             .into_iter()
-            .filter(|note| note.0)
-            .map(|note| note.1.to_owned())
+            .filter(|&(applies, _)| applies)
+            .map(|(_, note)| note.to_owned())
             .collect()
     }
 }

@@ -6,9 +6,9 @@ use filch_model::estimate::{GroupEstimate, Percentile, TrajectoryPoint};
 use filch_model::{Estimate, Summary};
 
 use super::setup::Setup;
-use super::tally::{Batch, Cohort, STEPS, Tally};
+use super::tally::{Batch, ByCohort, Census, Cohort, GroupMeans, STEPS, Tally};
 use crate::result::{Figure, Statistic};
-use crate::stats::{Grid, Jackknife, Sample, ratio};
+use crate::stats::{Grid, Jackknife, Moments, Sample, ratio};
 
 /// Batches merge until each lasts this many relaxation times, which makes them nearly independent.
 const RELAXATIONS_PER_BATCH: f64 = 8.0;
@@ -45,8 +45,8 @@ pub(super) struct Figures<'a> {
     setup: &'a Setup,
     tally: &'a Tally,
     batches: Grid<Batch>,
-    /// Of all the batches, by cohort.
-    jackknives: [OnceCell<Jackknife<Batch>>; 2],
+    /// Of all the batches.
+    jackknives: ByCohort<OnceCell<Jackknife<Batch>>>,
 }
 
 impl<'a> Figures<'a> {
@@ -69,8 +69,8 @@ impl<'a> Figures<'a> {
     /// The time by which the scenario is judged.
     fn judged<'b>(&self, batch: &'b Batch, cohort: Cohort) -> &'b Sample {
         match self.setup.scenario.is_static() {
-            true => &batch.drains[cohort as usize],
-            false => &batch.cohorts[cohort as usize].response,
+            true => &batch.drains[cohort],
+            false => &batch.times[cohort].response,
         }
     }
 
@@ -82,8 +82,7 @@ impl<'a> Figures<'a> {
     }
 
     fn whole(&self, cohort: Cohort) -> &Jackknife<Batch> {
-        self.jackknives[cohort as usize]
-            .get_or_init(|| self.jackknife(self.batches.cells(), cohort))
+        self.jackknives[cohort].get_or_init(|| self.jackknife(self.batches.cells(), cohort))
     }
 
     /// The mean of the judged time outside host stalls.
@@ -101,15 +100,15 @@ impl<'a> Figures<'a> {
     }
 
     pub(super) fn estimate(&self, cohort: Cohort) -> Option<Estimate> {
-        let (scenario, at) = (&self.setup.scenario, cohort as usize);
+        let scenario = &self.setup.scenario;
         let batches = self.whole(cohort);
-        let (whole, totals) = (&batches.whole().cohorts[at], self.tally.totals(cohort));
+        let (whole, totals) = (&batches.whole().times[cohort], &self.tally.totals[cohort]);
         let mut estimate = Estimate::new(
             "threads",
-            summary(batches, |batch| &batch.cohorts[at].response)?,
+            summary(batches, |batch| &batch.times[cohort].response)?,
         );
-        estimate.wait = summary(batches, |batch| &batch.cohorts[at].wait);
-        estimate.drain_time = summary(batches, |batch| &batch.drains[at]);
+        estimate.wait = summary(batches, |batch| &batch.times[cohort].wait);
+        estimate.drain_time = summary(batches, |batch| &batch.drains[cohort]);
         estimate.rejected = whole.rejected_share();
         estimate.jobs = Some(whole.response.count());
         estimate.utilisation = ratio(totals.busy_time, totals.time * scenario.workers() as f64)
@@ -120,15 +119,16 @@ impl<'a> Figures<'a> {
         estimate.queue_lengths = totals.loads.iter().map(|own| own / weight).collect();
         estimate.trajectory = self.trajectory();
         for (index, (group, times)) in scenario.groups().iter().zip(&totals.groups).enumerate() {
-            let with_interval = |sample: &Sample, which: usize| {
+            let with_interval = |sample: &Sample, of: fn(&GroupMeans) -> &Moments| {
                 let mut summary = sample.summary()?;
-                let mean = batches.figure(|batch| batch.groups[at][index][which].mean());
+                let mean = batches.figure(|batch| of(&batch.groups[cohort][index]).mean());
                 summary.ci95 = mean.and_then(|mean| mean.ci95);
                 Some(summary)
             };
-            if let Some(response) = with_interval(&times.response, 0) {
+            if let Some(response) = with_interval(&times.response, |means| &means.response) {
                 let mut own = GroupEstimate::new(response);
-                (own.wait, own.rejected) = (with_interval(&times.wait, 1), times.rejected_share());
+                own.wait = with_interval(&times.wait, |means| &means.wait);
+                own.rejected = times.rejected_share();
                 estimate.groups.insert(group.name.clone(), own);
             }
         }
@@ -142,9 +142,13 @@ impl<'a> Figures<'a> {
             .trajectory
             .iter()
             .take(self.tally.trajectory_steps);
-        let point = |(step, [load, busy]): (usize, &[f64; 2])| {
+        let point = |(step, census): (usize, &Census)| {
             let time = self.setup.horizon * step as f64 / STEPS as f64;
-            TrajectoryPoint::new(time, load / samples, busy / samples)
+            TrajectoryPoint::new(
+                time,
+                census.tasks as f64 / samples,
+                census.busy as f64 / samples,
+            )
         };
         steps.enumerate().map(point).collect()
     }
@@ -152,23 +156,20 @@ impl<'a> Figures<'a> {
     pub(super) fn pairing(&self) -> Option<Pairing> {
         let kept = self.whole(Cohort::Kept);
         let mean = |batch: &Batch, cohort| self.judged(batch, cohort).mean();
-        let pairs = [
-            Statistic::Mean,
-            Statistic::P50,
-            Statistic::P90,
-            Statistic::P99,
-        ];
         // One shared queue serves jobs in another order than the model, which moves the percentiles.
-        let compared = if self.setup.shares_jobs() {
-            1
+        let compared: &[Statistic] = if self.setup.shares_jobs() {
+            &[Statistic::Mean]
         } else {
-            pairs.len()
+            &[
+                Statistic::Mean,
+                Statistic::P50,
+                Statistic::P90,
+                Statistic::P99,
+            ]
         };
         Some(Pairing {
-            pairs: pairs
-                .into_iter()
-                .take(compared)
-                .filter_map(|statistic| self.pair(kept, statistic))
+            pairs: (compared.iter())
+                .filter_map(|&statistic| self.pair(kept, statistic))
                 .collect(),
             paired: kept.figure(|batch| batch.paired.mean())?,
             service: kept.figure(|batch| Some(batch.achieved.mean()? - batch.paired.mean()?))?,
@@ -217,7 +218,7 @@ impl<'a> Figures<'a> {
     /// The share of the arrivals outside host stalls that was rejected.
     pub(super) fn rejected(&self) -> Option<Figure> {
         let kept = self.whole(Cohort::Kept);
-        kept.figure(|batch| Some(batch.cohorts[Cohort::Kept as usize].rejected_share()))
+        kept.figure(|batch| Some(batch.times[Cohort::Kept].rejected_share()))
     }
 }
 

@@ -27,14 +27,13 @@ impl Mask {
         }
         let utilisation = setup.utilisation.min(MAX_UTILISATION);
         let slack = 1.0 - utilisation;
-        let job = setup.scenario.mean_work() / setup.scenario.mean_speed();
         let (mut backlog, mut since) = (0.0, 0.0);
         let periods = stalls.into_iter().map(|stall| {
             let length = stall.end - stall.start;
             backlog = length + f64::max(0.0, backlog - slack * (stall.start - since));
             since = stall.end;
             // The busy period of an M/M/1 queue that starts with this much extra work.
-            let variance = 2.0 * utilisation * job * backlog / slack.powi(3);
+            let variance = 2.0 * utilisation * setup.mean_job * backlog / slack.powi(3);
             let mut recovery = backlog / slack + DEVIATIONS * variance.sqrt();
             if setup.scenario.capacity().is_some() {
                 recovery = recovery.min(length + DEVIATIONS * setup.relaxation);

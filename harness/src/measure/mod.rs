@@ -23,7 +23,7 @@ use filch_model::{Estimate, Scenario};
 
 use crate::error::Result;
 use crate::interrupt;
-use crate::result::{CheckKind, Ending, Run, Slice, Stalls, WorkMode, WorkerFigures};
+use crate::result::{Ending, Run, Slice, Stalls, WorkMode, WorkerFigures};
 use crate::stats::ratio;
 use crate::terminal::Progress;
 use checks::Checker;
@@ -147,13 +147,8 @@ impl Session {
                 .mean()
                 .and_then(|mean| ratio(mean.margin()?, mean.value)),
         };
-        let is_long = || {
-            let checks = self.checker(&figures).all();
-            checks
-                .iter()
-                .all(|check| check.passed || check.kind != CheckKind::RunLength)
-        };
-        reached.is_some_and(|reached| reached <= goal.precision) && is_long()
+        reached.is_some_and(|reached| reached <= goal.precision)
+            && self.checker(&figures).run_length().passed
     }
 
     fn checker<'a>(&'a self, figures: &'a Figures<'a>) -> Checker<'a> {
@@ -166,13 +161,13 @@ impl Session {
 
     /// What the rounds so far have found, if there were any.
     pub(crate) fn finish(self) -> Option<Measurement> {
-        let (setup, tally) = (
-            &self.setup,
-            Some(&self.tally).filter(|tally| tally.rounds > 0)?,
-        );
+        let (setup, tally) = (&self.setup, &self.tally);
+        if tally.rounds == 0 {
+            return None;
+        }
         let figures = Figures::new(setup, tally);
         let checker = self.checker(&figures);
-        let measured_time = tally.totals(Cohort::Raw).time;
+        let measured_time = tally.totals[Cohort::Raw].time;
         let mut masked: Vec<_> = (tally.masked.iter())
             .map(|period| [period.start, period.end].map(|time| setup.seconds(time)))
             .collect();
@@ -216,7 +211,7 @@ impl Session {
     }
 
     fn timeline(&self) -> Vec<Slice> {
-        let (slices, end) = (&self.tally.slices, self.tally.totals(Cohort::Raw).time);
+        let (slices, end) = (&self.tally.slices, self.tally.totals[Cohort::Raw].time);
         let seconds = |index: usize| self.setup.seconds((index as f64 * slices.width()).min(end));
         let slice = |(index, slice): (usize, &tally::Slice)| Slice {
             from_seconds: seconds(index),

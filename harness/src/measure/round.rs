@@ -2,15 +2,15 @@
 
 use std::ops::Range;
 
-use filch_model::simulation::Outcome;
+use filch_model::simulation::{Outcome, Replayed};
 use filch_model::workload::{Job, Origin};
 
 use super::mask::Mask;
 use super::plan::Plan;
 use super::setup::Setup;
-use super::tally::{Batch, Cohort, STEPS, Tally};
+use super::tally::{Batch, Census, Cohort, STEPS, Tally};
 use super::trace::{Arrival, Served, Trace};
-use crate::stats::{Moments, Sample};
+use crate::stats::{Merge, Moments, Sample};
 
 /// Simulations of each round. Their mean leaves little of the luck of the policy's own choices.
 const TRIALS: u64 = 8;
@@ -50,7 +50,7 @@ impl<'a> Round<'a> {
             trace,
             mask: Mask::new(setup, if is_crowded { &[] } else { &trace.stalls }),
             window: setup.warm_up.min(end / 4.0)..end,
-            offset: tally.totals(Cohort::Raw).time,
+            offset: tally.totals[Cohort::Raw].time,
         };
         tally.rounds += 1;
         tally.elapsed += end;
@@ -78,12 +78,10 @@ impl<'a> Round<'a> {
     /// Where a job that is due at `time` falls in the measured time of all rounds.
     fn position(&self, time: f64) -> f64 {
         // The jobs of one drain depend on each other, so they share a batch.
-        self.offset
-            + if self.setup.scenario.is_static() {
-                0.0
-            } else {
-                time - self.window.start
-            }
+        if self.setup.scenario.is_static() {
+            return self.offset;
+        }
+        self.offset + (time - self.window.start)
     }
 
     fn tasks_of(&self, job: &Job) -> &[Option<Served>] {
@@ -129,7 +127,7 @@ impl<'a> Round<'a> {
         tally.audit.fell_behind |= (!is_drained && had_time) || self.backlog_grows();
         if self.setup.scenario.is_static() && is_drained {
             for &cohort in self.cohorts(0.0) {
-                tally.batches.at(self.offset).drains[cohort as usize].record(self.window.end);
+                tally.batches.at(self.offset).drains[cohort].record(self.window.end);
             }
         }
     }
@@ -137,9 +135,9 @@ impl<'a> Round<'a> {
     fn add_rejected(&self, tally: &mut Tally, job: &Job) {
         tally.jobs.rejected += 1;
         let group = self.setup.scenario.group_of(job.worker);
-        for cohort in self.cohorts(job.due).iter().map(|&cohort| cohort as usize) {
-            tally.batches.at(self.position(job.due)).cohorts[cohort].rejected += 1;
-            if let Some(group) = tally.cohorts[cohort].groups.get_mut(group) {
+        for &cohort in self.cohorts(job.due) {
+            tally.batches.at(self.position(job.due)).times[cohort].rejected += 1;
+            if let Some(group) = tally.totals[cohort].groups.get_mut(group) {
                 group.rejected += 1;
             }
         }
@@ -151,16 +149,16 @@ impl<'a> Round<'a> {
         let tasks = self.tasks_of(job).iter().flatten();
         for &cohort in self.cohorts(job.due) {
             let batch = tally.batches.at(self.position(job.due));
-            let totals = &mut tally.cohorts[cohort as usize];
+            let totals = &mut tally.totals[cohort];
             totals.busy_time += tasks.clone().map(|task| task.length).sum::<f64>();
-            let whole = &mut batch.cohorts[cohort as usize];
+            let whole = &mut batch.times[cohort];
             for times in [whole].into_iter().chain(totals.groups.get_mut(group)) {
                 times.response.record(response);
                 times.wait.record(wait);
             }
-            if let Some([responses, waits]) = batch.groups[cohort as usize].get_mut(group) {
-                responses.record(response);
-                waits.record(wait);
+            if let Some(means) = batch.groups[cohort].get_mut(group) {
+                means.response.record(response);
+                means.wait.record(wait);
             }
             let slice = tally.slices.at(self.position(job.due));
             if cohort == Cohort::Raw {
@@ -204,43 +202,28 @@ impl<'a> Round<'a> {
             .collect();
         let workers = self.setup.scenario.workers() as f64;
         for trial in 0..TRIALS {
-            let mut rejections = tally.audit.paired_rejections;
-            let replayed = self.replay(
-                tally,
-                &drawn,
-                trial,
-                |batch| &mut batch.paired,
-                &mut rejections,
-            );
-            self.replay(
-                tally,
-                &achieved,
-                trial,
-                |batch| &mut batch.achieved,
-                &mut Moments::default(),
-            );
-            tally.audit.paired_rejections = rejections;
-            if replayed.end > 0.0 {
-                tally
-                    .audit
-                    .paired_probes
-                    .record(replayed.probes / replayed.end / workers);
-                tally
-                    .audit
-                    .paired_steals
-                    .record(replayed.steals as f64 / replayed.end / workers);
+            let (paired, rejections) = self.replay(tally, &drawn, trial, |batch| &mut batch.paired);
+            self.replay(tally, &achieved, trial, |batch| &mut batch.achieved);
+            let audit = &mut tally.audit;
+            audit.paired_rejections.merge(&rejections);
+            if paired.end > 0.0 {
+                let rate = |count: f64| count / paired.end / workers;
+                audit.paired_probes.record(rate(paired.probes));
+                audit.paired_steals.record(rate(paired.steals as f64));
             }
         }
     }
 
+    /// Simulates the round into each batch's `sample`. Also returns a 1 for each kept job that was
+    /// rejected, and a 0 for each other.
     fn replay(
         &self,
         tally: &mut Tally,
         sizes: &[f64],
         trial: u64,
         sample: fn(&mut Batch) -> &mut Sample,
-        rejections: &mut Moments,
-    ) -> filch_model::simulation::Replayed {
+    ) -> (Replayed, Moments) {
+        let mut rejections = Moments::default();
         let scenario = &self.setup.scenario;
         let replayed = self.plan.replay(scenario, sizes, trial, |job, outcome| {
             if outcome == Outcome::NeverArrived || !self.is_kept(job.due) {
@@ -256,7 +239,7 @@ impl<'a> Round<'a> {
         if scenario.is_static() && self.is_kept(0.0) {
             sample(tally.batches.at(self.offset)).record(replayed.end);
         }
-        replayed
+        (replayed, rejections)
     }
 
     fn add_stalls(&self, tally: &mut Tally) {
@@ -268,12 +251,12 @@ impl<'a> Round<'a> {
         }
         let shift = self.offset - self.window.start;
         let mut kept = self.window.end - self.window.start;
-        tally.cohorts[Cohort::Raw as usize].time += kept;
+        tally.totals[Cohort::Raw].time += kept;
         for period in self.mask.within(&self.window) {
             kept -= period.end - period.start;
             tally.masked.push(period.start + shift..period.end + shift);
         }
-        tally.cohorts[Cohort::Kept as usize].time += kept.max(0.0);
+        tally.totals[Cohort::Kept].time += kept.max(0.0);
         tally
             .masked
             .sort_by(|a, b| (b.end - b.start).total_cmp(&(a.end - a.start)));
@@ -315,7 +298,7 @@ impl<'a> Round<'a> {
                 self.cohorts(sample.time)
             };
             for &cohort in cohorts {
-                let loads = &mut tally.cohorts[cohort as usize].loads;
+                let loads = &mut tally.totals[cohort].loads;
                 let load = (sample.load as usize).min(LONGEST);
                 loads.resize(loads.len().max(load + 1), 0.0);
                 loads[load] += sample.weight;
@@ -329,9 +312,9 @@ impl<'a> Round<'a> {
             let reached = (self.window.end / step + 1e-6) as usize;
             tally.trajectory_steps = tally.trajectory_steps.min(reached.saturating_add(1));
         }
-        let mut add = |column: usize, from: f64, to: f64| {
+        let mut add = |count: fn(&mut Census) -> &mut u64, from: f64, to: f64| {
             let [from, to] = [from, to].map(|time| ((time / step).ceil() as usize).min(STEPS + 1));
-            (from..to).for_each(|index| tally.trajectory[index][column] += 1.0);
+            (from..to).for_each(|index| *count(&mut tally.trajectory[index]) += 1);
         };
         for job in self
             .plan
@@ -343,8 +326,9 @@ impl<'a> Round<'a> {
             for (place, task) in self.tasks_of(job).iter().flatten().enumerate() {
                 // The first jobs start at time 0 but for the time that it takes to wake a thread.
                 let is_first = place == 0 && (job.index as usize) < self.first_jobs();
-                add(0, present_from, task.end);
-                add(1, if is_first { 0.0 } else { task.start }, task.end);
+                add(|census| &mut census.tasks, present_from, task.end);
+                let start = if is_first { 0.0 } else { task.start };
+                add(|census| &mut census.busy, start, task.end);
                 if place == 0 {
                     present_from = task.start;
                 }

@@ -104,6 +104,8 @@ pub(super) struct Setup {
     pub(super) round: f64,
     pub(super) warm_up: f64,
     pub(super) relaxation: f64,
+    /// The time that a job with its children takes a worker of mean speed.
+    pub(super) mean_job: f64,
     /// A shorter gap on a thread is no stall.
     pub(super) stall_threshold: f64,
     /// The mean response and the utilisation that theory expects.
@@ -123,13 +125,13 @@ impl Setup {
     ) -> Self {
         let run = scenario.run();
         let unit = run.time_unit.as_secs_f64();
-        let job = scenario.mean_work() / scenario.mean_speed();
+        let mean_job = scenario.mean_work() / scenario.mean_speed();
         let utilisation = guide.utilisation.unwrap_or(scenario.utilisation());
         let budget = settings.goal.map_or(run.duration, |goal| goal.time_limit);
         let budget = budget.as_secs_f64() / unit;
 
         let relaxation = relaxation_time(scenario, guide);
-        let backlog = scenario.jobs().initial as f64 * job / (1.0 - utilisation).max(0.02);
+        let backlog = scenario.jobs().initial as f64 * mean_job / (1.0 - utilisation).max(0.02);
         let warm_up = RELAXATIONS_OF_WARM_UP * relaxation + backlog;
         let job_rate = scenario.arrival_rate() + scenario.jobs().spawn_rate;
         let task_rate =
@@ -160,7 +162,8 @@ impl Setup {
                 warm_up.min(round / 4.0)
             },
             relaxation,
-            stall_threshold: (job / 2.0).max(floor_seconds / unit),
+            mean_job,
+            stall_threshold: (mean_job / 2.0).max(floor_seconds / unit),
             response: guide.response.mean,
             utilisation,
             horizon: horizon.min(round),

@@ -1,23 +1,39 @@
 //! The sums over all rounds. Their size does not depend on the length of the run.
 
-use std::ops::Range;
+use std::ops::{Index, IndexMut, Range};
 
 use super::setup::Setup;
 use crate::result::{JobCounts, Stalls, WorkerFigures};
-use crate::stats::{Grid, Merge, Moments, Sample};
+use crate::stats::{Grid, Merge, Moments, Sample, ratio};
 
 const BATCHES: usize = 32;
 const SLICES: usize = 128;
 /// The steps of a trajectory.
 pub(super) const STEPS: usize = 100;
 
-/// Which jobs a figure is about. It indexes the pairs in this module.
+/// Which jobs a figure is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Cohort {
     /// All past the warm-up.
-    Raw = 0,
+    Raw,
     /// Those of them outside host stalls.
-    Kept = 1,
+    Kept,
+}
+
+pub(super) type ByCohort<T> = [T; 2];
+
+impl<T> Index<Cohort> for ByCohort<T> {
+    type Output = T;
+
+    fn index(&self, cohort: Cohort) -> &T {
+        &self[cohort as usize]
+    }
+}
+
+impl<T> IndexMut<Cohort> for ByCohort<T> {
+    fn index_mut(&mut self, cohort: Cohort) -> &mut T {
+        &mut self[cohort as usize]
+    }
 }
 
 /// Times in model units, unless a type of the saved result says otherwise.
@@ -30,13 +46,13 @@ pub(super) struct Tally {
     /// Over the measured time of all rounds, end to end.
     pub(super) batches: Grid<Batch>,
     pub(super) slices: Grid<Slice>,
-    pub(super) cohorts: [Totals; 2],
+    pub(super) totals: ByCohort<Totals>,
     pub(super) stalls: Stalls,
     pub(super) masked: Vec<Range<f64>>,
     /// Here `utilisation` holds the time spent serving.
     pub(super) workers: Vec<WorkerFigures>,
-    /// The tasks present and the busy workers at each step, summed over the rounds.
-    pub(super) trajectory: Vec<[f64; 2]>,
+    /// Summed over the rounds.
+    pub(super) trajectory: Vec<Census>,
     /// The steps that every round reached.
     pub(super) trajectory_steps: usize,
     pub(super) audit: Audit,
@@ -45,11 +61,10 @@ pub(super) struct Tally {
 /// The jobs of one stretch of time.
 #[derive(Clone, Debug)]
 pub(super) struct Batch {
-    pub(super) cohorts: [Times; 2],
-    /// The mean response and wait of each group, by cohort.
-    pub(super) groups: [Vec<[Moments; 2]>; 2],
-    /// The times to drain of a static system, by cohort.
-    pub(super) drains: [Sample; 2],
+    pub(super) times: ByCohort<Times>,
+    pub(super) groups: ByCohort<Vec<GroupMeans>>,
+    /// The times to drain of a static system.
+    pub(super) drains: ByCohort<Sample>,
     /// What is judged, in simulations of the kept jobs.
     pub(super) paired: Sample,
     /// The same with the service times that the threads achieved.
@@ -67,6 +82,20 @@ impl Times {
     pub(super) fn rejected_share(&self) -> f64 {
         self.rejected as f64 / (self.rejected + self.response.count()).max(1) as f64
     }
+}
+
+/// A group's part of a batch. Only its means get intervals, so it needs no histograms.
+#[derive(Clone, Debug, Default)]
+pub(super) struct GroupMeans {
+    pub(super) response: Moments,
+    pub(super) wait: Moments,
+}
+
+/// The tasks present and the busy workers at one step of the trajectory.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Census {
+    pub(super) tasks: u64,
+    pub(super) busy: u64,
 }
 
 /// What needs no interval.
@@ -118,10 +147,7 @@ pub(super) struct Audit {
 impl Tally {
     pub(super) fn new(setup: &Setup) -> Self {
         let scenario = &setup.scenario;
-        let sample = Sample::new(
-            setup.nanos_per_unit,
-            scenario.mean_work() / scenario.mean_speed(),
-        );
+        let sample = Sample::new(setup.nanos_per_unit, setup.mean_job);
         let times = Times {
             response: sample.clone(),
             wait: sample.clone(),
@@ -133,8 +159,8 @@ impl Tally {
             0
         };
         let batch = Batch {
-            cohorts: twice(times.clone()),
-            groups: twice(vec![Default::default(); groups]),
+            times: twice(times.clone()),
+            groups: twice(vec![GroupMeans::default(); groups]),
             drains: twice(sample.clone()),
             paired: sample.clone(),
             achieved: sample.clone(),
@@ -158,7 +184,7 @@ impl Tally {
             jobs: JobCounts::default(),
             batches: Grid::new(first_width(BATCHES), BATCHES, batch),
             slices: Grid::new(first_width(SLICES), SLICES, slice),
-            cohorts: twice(Totals {
+            totals: twice(Totals {
                 groups: vec![times; groups],
                 ..Totals::default()
             }),
@@ -168,20 +194,16 @@ impl Tally {
             },
             masked: Vec::new(),
             workers: (0..scenario.workers()).map(worker).collect(),
-            trajectory: vec![[0.0; 2]; STEPS + 1],
+            trajectory: vec![Census::default(); STEPS + 1],
             trajectory_steps: STEPS + 1,
             audit: Audit::default(),
         }
     }
 
-    pub(super) fn totals(&self, cohort: Cohort) -> &Totals {
-        &self.cohorts[cohort as usize]
-    }
-
     /// The share of the measured time that is masked.
     pub(super) fn masked_share(&self) -> f64 {
-        let [raw, kept] = &self.cohorts;
-        crate::stats::ratio(raw.time - kept.time, raw.time).unwrap_or(0.0)
+        let [raw, kept] = &self.totals;
+        ratio(raw.time - kept.time, raw.time).unwrap_or(0.0)
     }
 
     /// One of the workers' counts, summed, if the pool keeps it.
@@ -199,17 +221,17 @@ impl Tally {
     }
 
     fn rate(&self, count: u64, time: f64) -> Option<f64> {
-        crate::stats::ratio(count as f64, time * self.workers.len() as f64)
+        ratio(count as f64, time * self.workers.len() as f64)
     }
 }
 
-fn twice<T: Clone>(value: T) -> [T; 2] {
+fn twice<T: Clone>(value: T) -> ByCohort<T> {
     [value.clone(), value]
 }
 
 impl Merge for Batch {
     fn merge(&mut self, other: &Self) {
-        self.cohorts.merge(&other.cohorts);
+        self.times.merge(&other.times);
         self.groups.merge(&other.groups);
         self.drains.merge(&other.drains);
         self.paired.merge(&other.paired);
@@ -222,6 +244,13 @@ impl Merge for Times {
         self.response.merge(&other.response);
         self.wait.merge(&other.wait);
         self.rejected += other.rejected;
+    }
+}
+
+impl Merge for GroupMeans {
+    fn merge(&mut self, other: &Self) {
+        self.response.merge(&other.response);
+        self.wait.merge(&other.wait);
     }
 }
 

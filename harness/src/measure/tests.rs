@@ -7,7 +7,7 @@ use filch_model::simulation::Outcome as Fate;
 use super::mask::Mask;
 use super::trace::{Arrival, Served};
 use super::*;
-use crate::result::{Comparison, Engine, Outcome, Statistic, StepKind, Verdict};
+use crate::result::{CheckKind, Comparison, Engine, Outcome, Statistic, StepKind, Verdict};
 use crate::{theory, verdict};
 
 /// Its exact mean response is 2.493.

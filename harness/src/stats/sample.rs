@@ -45,7 +45,7 @@ impl Merge for Moments {
 /// Times in model units: their exact mean, and an HDR histogram of them in nanoseconds.
 #[derive(Clone, Debug)]
 pub(crate) struct Sample {
-    pub(crate) moments: Moments,
+    moments: Moments,
     nanos: Histogram<u64>,
     nanos_per_unit: f64,
 }

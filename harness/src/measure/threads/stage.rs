@@ -87,7 +87,7 @@ pub(super) struct Feed {
 }
 
 impl Feed {
-    pub(super) fn next_due(&self, stage: &Stage) -> Nanos {
+    fn next_due(&self, stage: &Stage) -> Nanos {
         let next = self.jobs.get(self.cursor.load(Acquire));
         next.map(|&job| stage.jobs[job].due)
             .filter(|&due| due < stage.cutoff.load(Relaxed))
