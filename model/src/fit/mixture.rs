@@ -42,12 +42,9 @@ impl Mixture {
     }
 
     pub(super) fn moment(&self, order: u32) -> f64 {
-        let of_branch = |&Branch {
-                             chance,
-                             mean,
-                             stages,
-                         }: &Branch| {
-            chance * Distribution::Erlang { mean, stages }.moment(order)
+        let of_branch = |branch: &Branch| {
+            let (mean, stages) = (branch.mean, branch.stages);
+            branch.chance * Distribution::Erlang { mean, stages }.moment(order)
         };
         self.0.iter().map(of_branch).sum()
     }
@@ -78,7 +75,7 @@ impl Mixture {
         }))
     }
 
-    /// The same end by other means: only the longest branch changes, and it keeps its work.
+    /// Like [`Self::stretched_to`], but only the longest branch changes, and it keeps its work.
     pub(super) fn with_tail_for(&self, scv: f64) -> Self {
         let lengthened = |factor: f64| {
             let mut branches = self.0.clone();

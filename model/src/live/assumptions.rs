@@ -3,9 +3,8 @@
 use std::fmt;
 
 use super::Validation;
-
 use super::display::format_seconds;
-use super::observed::Observed;
+use super::observed::{Observed, work};
 use crate::Estimate;
 use crate::fit::is_far_from_poisson;
 
@@ -13,6 +12,7 @@ use crate::fit::is_far_from_poisson;
 const TOLERANCE: f64 = 0.1;
 /// Waking a parked thread takes up to about this many seconds.
 const WAKE_UP: f64 = 150e-6;
+const FEWEST_JOBS: u64 = 100;
 
 /// Something that the model takes for granted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -129,8 +129,8 @@ fn backlog(observed: &Observed<'_>) -> Option<String> {
 
 fn noise(observed: &Observed<'_>, validation: &Validation) -> Option<String> {
     let (jobs, noise) = (observed.jobs(), validation.noise?);
-    (noise > TOLERANCE || jobs < 100).then(|| {
-        let enough = (jobs as f64 * (noise / TOLERANCE).powi(2)).max(100.0);
+    (noise > TOLERANCE || jobs < FEWEST_JOBS).then(|| {
+        let enough = (jobs as f64 * (noise / TOLERANCE).powi(2)).max(FEWEST_JOBS as f64);
         format!(
             "the mean of {jobs} jobs varies by {:.0}% from run to run; measure {enough:.0} or more",
             noise * 100.0
@@ -139,7 +139,7 @@ fn noise(observed: &Observed<'_>, validation: &Validation) -> Option<String> {
 }
 
 fn other_work(observed: &Observed<'_>) -> Option<String> {
-    let share = 1.0 - observed.work() / observed.sum(|worker| worker.busy.as_secs_f64());
+    let share = 1.0 - work(observed.latency) / observed.sum(|worker| worker.busy.as_secs_f64());
     (share.abs() > TOLERANCE && share.is_finite()).then(|| match share > 0.0 {
         true => format!(
             "{:.0}% of the workers' busy time went into `join`, `scope`, `install`, unfinished jobs or \
@@ -178,13 +178,12 @@ fn gap(
     let whole = (validation.measured.response.mean - predicted.response.mean).abs();
     let allowed = validation.noise?.max(TOLERANCE) * predicted.response.mean;
     // Where the whole differs, at least one of its two parts must answer for it.
-    let is_large = (own - expected).abs()
-        > if whole > allowed {
-            allowed / 2.0
-        } else {
-            allowed
-        };
-    is_large.then(|| {
+    let allowed = if whole > allowed {
+        allowed / 2.0
+    } else {
+        allowed
+    };
+    ((own - expected).abs() > allowed).then(|| {
         let words = format!(
             "{} where {} was predicted",
             format_seconds(own * unit),

@@ -77,20 +77,20 @@ impl Validation {
 pub fn validate(stats: &Stats) -> Result<Validation, LiveError> {
     let observed = Observed::of(stats)?;
     let scenario = observed.scenario()?;
-    let forecast = forecast::run(&observed, &scenario);
+    let (forecast, overload) = match forecast::run(&observed, &scenario) {
+        Ok(forecast) => (Some(forecast), None),
+        Err(overload) => (None, Some(overload)),
+    };
     let mut validation = Validation {
         arrival_scv: observed.latency.interarrival.scv(),
         has_shared_queue: observed.has_shared_queue(),
         measured: observed.measured(),
-        noise: forecast.as_ref().ok().map(|forecast| forecast.noise),
-        predicted: forecast
-            .as_ref()
-            .ok()
-            .map(|forecast| forecast.estimate.clone()),
+        noise: forecast.as_ref().map(|forecast| forecast.noise),
+        predicted: forecast.map(|forecast| forecast.estimate),
         broken: Vec::new(),
         scenario,
     };
-    validation.broken = assumptions::check(&observed, &validation, forecast.err());
+    validation.broken = assumptions::check(&observed, &validation, overload);
     Ok(validation)
 }
 

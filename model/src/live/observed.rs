@@ -19,20 +19,25 @@ pub(super) struct Observed<'a> {
     parents: Empirical,
 }
 
-/// The time that all samples took together, in seconds.
-fn total(histogram: &Histogram) -> f64 {
-    histogram.mean().as_secs_f64() * histogram.count() as f64
+/// The seconds that all parents and children took together.
+pub(super) fn work(latency: &Latency) -> f64 {
+    let total = |sizes: &Histogram| sizes.mean().as_secs_f64() * sizes.count() as f64;
+    total(&latency.parent_size) + total(&latency.child_size)
+}
+
+/// The seconds that a mean job took with its children.
+fn mean_work(latency: &Latency) -> f64 {
+    work(latency) / latency.parent_size.count() as f64
 }
 
 impl<'a> Observed<'a> {
     pub(super) fn of(stats: &'a Stats) -> Result<Self, LiveError> {
         let latency = stats.latency.as_ref().ok_or(LiveError::NoHistograms)?;
-        let work = (total(&latency.parent_size) + total(&latency.child_size))
-            / latency.parent_size.count() as f64;
+        let mean_work = mean_work(latency);
         let unit = ([1_000_000_000, 1_000_000, 1_000]
             .map(Duration::from_nanos)
             .into_iter())
-        .find(|unit| unit.as_secs_f64() <= work)
+        .find(|unit| unit.as_secs_f64() <= mean_work)
         .unwrap_or(Duration::from_nanos(1));
         let of_some = |histogram| sizes(histogram, unit).ok_or(LiveError::TooFewJobs);
         if stats.workers.is_empty() {
@@ -54,11 +59,6 @@ impl<'a> Observed<'a> {
 
     pub(super) fn sum(&self, of: impl Fn(&WorkerStats) -> f64) -> f64 {
         self.stats.workers.iter().map(of).sum()
-    }
-
-    /// The seconds that the tasks of jobs took.
-    pub(super) fn work(&self) -> f64 {
-        total(&self.latency.parent_size) + total(&self.latency.child_size)
     }
 
     pub(super) fn has_shared_queue(&self) -> bool {
@@ -139,9 +139,7 @@ impl<'a> Observed<'a> {
         }
         let groups = self.groups();
         let has_groups = groups.len() > 1 || matches!(self.stats.policy, Policy::Donor(_));
-        let whole_load = self.work()
-            / self.latency.parent_size.count() as f64
-            / self.latency.interarrival.mean().as_secs_f64();
+        let whole_load = mean_work(self.latency) / self.latency.interarrival.mean().as_secs_f64();
         for (run, share) in groups {
             if has_groups {
                 text += &match run.len() {
