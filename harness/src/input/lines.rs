@@ -110,9 +110,14 @@ impl Lines {
             self.first_legacy_line.get_or_insert(self.read);
             decode_legacy(raw, self.legacy)
         });
+        // DOS programs end a file with Ctrl-Z, and output saved from a terminal keeps its colours.
+        let text = text.trim_end_matches('\x1A');
         line.text.clear();
-        // DOS programs end a file with Ctrl-Z.
-        line.text.push_str(text.trim_end_matches('\x1A'));
+        if text.contains('\x1B') {
+            line.text.extend(anstream::adapter::strip_str(text));
+        } else {
+            line.text.push_str(text);
+        }
         Ok(true)
     }
 
@@ -306,6 +311,11 @@ mod tests {
     #[test]
     fn a_stray_byte_does_no_harm() {
         assert_eq!(text_of([b"\xEB ", "üä".as_bytes()].concat()), "ë üä\n");
+    }
+
+    #[test]
+    fn colours_are_dropped() {
+        assert_eq!(text_of("\x1B[1;32m1.5\x1B[0m\tµs"), "1.5\tµs\n");
     }
 
     #[test]
