@@ -96,6 +96,16 @@ pub(super) fn is_date(cell: &str) -> bool {
     readings(cell).iter().any(Option::is_some)
 }
 
+/// Whether the cell is a date without a time.
+pub(super) fn is_day(cell: &str) -> bool {
+    Parts::of(&plain(cell)).is_some_and(|parts| parts.time.is_none()) && is_date(cell)
+}
+
+/// Whether the cell is a time without a date.
+pub(super) fn is_time_of_day(cell: &str) -> bool {
+    Parts::of(&plain(cell)).is_some_and(|parts| parts.filled == 0) && is_date(cell)
+}
+
 /// Takes the leading digits off `text`.
 fn digits<'a>(text: &mut &'a str) -> &'a str {
     let (digits, rest) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
@@ -132,8 +142,11 @@ impl Parts {
                 let east = i64::from(hours.parse::<u8>().ok()?) * 60
                     + i64::from(minutes.parse::<u8>().ok()?);
                 parts.east_seconds = east * if next == '+' { 60 } else { -60 };
+            } else if parts.time.is_some() && next == '(' && text.ends_with(" Time)") {
+                // JavaScript spells out the zone after its offset.
+                break;
             } else {
-                " ,./-:_[]()年月日".contains(next).then_some(())?;
+                " ,./-:_@[]()年月日".contains(next).then_some(())?;
                 parts.is_dotted |= next == '.' && parts.filled == 1;
                 text = &text[next.len_utf8()..];
             }
@@ -147,7 +160,12 @@ impl Parts {
         // In `10/Oct/2000:13:55:36` a colon follows the year.
         let [hour, minute, second] = if first.len() <= 2 && text.starts_with(':') {
             let minute = digits_after(text, &[':'])?;
-            [first, minute, digits_after(text, &[':']).unwrap_or("0")]
+            let second = digits_after(text, &[':']);
+            // `04:05.6` is minutes and seconds, and no time of day.
+            if second.is_none() && digits_after(text, &['.', ',']).is_some() {
+                return None;
+            }
+            [first, minute, second.unwrap_or("0")]
         } else if first.len() == 6 && self.filled == 3 && "T _-".contains(last) {
             [&first[..2], &first[2..4], &first[4..]]
         } else if first.len() == 8 && self.filled == 0 && text.starts_with(['T', ' ', '_', '-']) {
@@ -254,6 +272,8 @@ mod tests {
             "[31/Jan/2024:16:04:05 +0100]",
             "Wed Jan 31 07:04:05 PST 2024",
             "Wed, 31 Jan 2024 15:04:05 GMT",
+            "Jan 31, 2024 @ 15:04:05.000",
+            "Wed Jan 31 2024 16:04:05 GMT+0100 (Central European Standard Time)",
             "2024年1月31日 15:04:05",
         ] {
             let found: Vec<_> = readings(cell).into_iter().flatten().collect();
@@ -281,6 +301,7 @@ mod tests {
             "1.234.567",
             "2024-02-30",
             "25:00",
+            "04:05.6",
             "10.0.0.1",
             "May",
             "9999-01-01",

@@ -106,14 +106,21 @@ fn number(text: &str, mark: char, grouping: char) -> Option<f64> {
     parsed.ok().filter(|number: &f64| number.is_finite())
 }
 
-/// `1:02:03.5`, as stopwatches and .NET write a duration.
+/// `1:02:03.5`, `2:03.5` or `0 days 01:02:03.5`, as stopwatches, `time` and pandas write a duration.
 fn clock_seconds(text: &str, mark: char) -> Option<f64> {
-    let (hours, rest) = text.split_once(':')?;
-    let (minutes, seconds) = rest.split_once(':')?;
-    let (hours, minutes): (u32, u8) = (hours.parse().ok()?, minutes.parse().ok()?);
+    let (rest, seconds) = text.rsplit_once(':')?;
+    let (days, rest) = rest.split_once(" days ").unwrap_or(("0", rest));
+    // Without a fraction, `2:03` may as well be hours and minutes.
+    let (hours, minutes) =
+        (rest.split_once(':')).or(seconds.contains(mark).then_some(("0", rest)))?;
+    let [days, hours, minutes] =
+        [days, hours, minutes].map(|part| part.parse::<u32>().ok().map(f64::from));
     let seconds: f64 = seconds.replace(mark, ".").parse().ok()?;
-    (minutes < 60 && (0.0..60.0).contains(&seconds))
-        .then(|| f64::from(hours) * 3600.0 + f64::from(minutes) * 60.0 + seconds)
+    let whole_minutes =
+        (days? * 24.0 + hours?) * 60.0 + minutes.filter(|&minutes| minutes < 60.0)?;
+    (0.0..60.0)
+        .contains(&seconds)
+        .then_some(whole_minutes * 60.0 + seconds)
 }
 
 /// Splits `duration_ms`, `Duration (µs)` or `durationMs` into the name and its unit.
@@ -167,12 +174,14 @@ mod tests {
             ("200µs", Some(200.0), Some(200.0)),
             ("1m30.5s", Some(90.5), None),
             ("00:01:30,5", None, Some(90.5)),
+            ("1:30.5", Some(90.5), None),
+            ("1 days 00:00:01.5", Some(86_401.5), None),
         ] {
             let numbers = readings(cell).map(|reading| reading.map(|own| own.number));
             assert_eq!(numbers, [point, comma], "{cell}");
         }
         for cell in [
-            "", "NaN", "inf", "1e999", "12 kg", "ca. 12", "1,2,3", "1 2", "ms", "5%",
+            "", "NaN", "inf", "1e999", "12 kg", "ca. 12", "1,2,3", "1 2", "ms", "5%", "1:30",
         ] {
             assert!(!is_number(cell), "{cell}");
         }

@@ -44,6 +44,11 @@ impl Sample {
         }
     }
 
+    pub(crate) fn max(&self) -> f64 {
+        let [.., max] = self.percentiles;
+        max
+    }
+
     /// The autocorrelation, if it is beyond chance and large enough to move a prediction.
     pub(crate) fn notable_correlation(&self) -> Option<f64> {
         let least = (3.0 / (self.count as f64).sqrt()).max(0.1);

@@ -38,6 +38,19 @@ const TIME_NAMES: [&str; 16] = [
     "createdat",
     "epoch",
 ];
+/// Headings of times of day, which look like durations.
+const CLOCK_NAMES: [&str; 6] = ["time", "uhrzeit", "heure", "hora", "время", "时间"];
+/// Headings of times that are neither sizes nor arrivals.
+const END_NAMES: [&str; 7] = [
+    "end",
+    "endtime",
+    "endedat",
+    "finish",
+    "finishtime",
+    "finishedat",
+    "completedat",
+];
+const FREQUENCY_NAMES: [&str; 4] = ["count", "frequency", "freq", "occurrences"];
 const ROW_NUMBER_NAMES: [&str; 6] = ["id", "index", "row", "n", "no", "1"];
 
 impl Column {
@@ -45,10 +58,19 @@ impl Column {
         name_key(&name_and_unit(&self.name).0)
     }
 
+    fn is_one_of(&self, names: &[&str]) -> bool {
+        names.contains(&self.key().as_str())
+    }
+
+    /// `00:00:01.5` is both a number and a time of day, so the heading or the neighbour must tell.
+    fn is_clock(&self) -> bool {
+        (self.has_dates && self.is_one_of(&CLOCK_NAMES))
+            || (self.continues_date && !self.has_heading())
+    }
+
     fn time_rank(&self) -> Option<usize> {
         let named = TIME_NAMES.iter().position(|&name| name == self.key());
-        // `00:00:01.5` is both a number and a date, and is a time of day only by its heading.
-        let is_dated = self.has_dates && (!self.has_numbers || self.key() == "time");
+        let is_dated = (self.has_dates && !self.has_numbers) || self.is_clock();
         (named.filter(|_| self.has_numbers || self.has_dates))
             .or(is_dated.then_some(TIME_NAMES.len()))
     }
@@ -113,14 +135,12 @@ pub(super) fn sizes<'a>(columns: &'a [Column], times: Option<&Column>) -> Result
             .filter(|column| is(column))
             .collect()
     };
-    let is_headed = columns
-        .iter()
-        .any(|column| column.name.parse::<usize>().is_err());
+    let is_headed = columns.iter().any(Column::has_heading);
     let is_measure = |column: &Column| {
-        column.time_rank().is_none()
-            && !(is_headed && ROW_NUMBER_NAMES.contains(&column.key().as_str()))
+        let is_row_number = is_headed && column.is_one_of(&ROW_NUMBER_NAMES);
+        column.time_rank().is_none() && !column.is_one_of(&END_NAMES) && !is_row_number
     };
-    let by_name = SIZE_NAMES.map(|names| among(&|column| names.contains(&column.key().as_str())));
+    let by_name = SIZE_NAMES.map(|names| among(&|column| column.is_one_of(names)));
     let by_unit = among(&|column| column.unit.is_some() && is_measure(column));
     let alone = among(&|column| columns.len() == 1 && column.time_rank().is_none());
     let likeliest = (by_name
@@ -140,28 +160,53 @@ pub(super) fn sizes<'a>(columns: &'a [Column], times: Option<&Column>) -> Result
     }
 }
 
-/// The column that most likely holds arrival times, if any does.
+/// The column that most likely holds arrival times, if any does. A heading is enough where no
+/// cells look like times, so that the user hears why they are not used.
 pub(super) fn times<'a>(columns: &'a [Column], sizes: &Column) -> Option<&'a Column> {
-    let others = columns.iter().filter(|column| column.index != sizes.index);
-    let ranked = others.filter_map(|column| Some((column.time_rank()?, column)));
-    ranked
+    let others = || columns.iter().filter(|column| column.index != sizes.index);
+    let ranked = others().filter_map(|column| Some((column.time_rank()?, column)));
+    let likeliest = ranked
         .min_by_key(|&(rank, _)| rank)
-        .map(|(_, column)| column)
+        .map(|(_, column)| column);
+    likeliest.or_else(|| others().find(|column| column.is_one_of(&TIME_NAMES)))
 }
 
-/// The column of times of day that completes a column of dates.
-pub(super) fn time_of_day<'a>(columns: &'a [Column], dates: &Column) -> Option<&'a Column> {
-    let is_clock = |column: &&Column| column.key() == "time" && column.has_dates;
+/// The column of times of day that completes a column of days.
+pub(super) fn time_of_day<'a>(
+    columns: &'a [Column],
+    dates: &Column,
+    sizes: &Column,
+) -> Option<&'a Column> {
+    let is_free_clock =
+        |column: &&Column| column.is_clock() && !column.has_days && column.index != sizes.index;
     columns
         .iter()
-        .find(is_clock)
-        .filter(|_| dates.key() == "date")
+        .find(is_free_clock)
+        .filter(|_| dates.has_days)
+}
+
+/// The column that makes a table of two look like a histogram.
+pub(super) fn frequencies<'a>(columns: &'a [Column], sizes: &Column) -> Option<&'a Column> {
+    let is_frequency =
+        |column: &&Column| column.index != sizes.index && column.is_one_of(&FREQUENCY_NAMES);
+    columns
+        .iter()
+        .find(is_frequency)
+        .filter(|_| columns.len() == 2)
+}
+
+/// What [`named`] finds `column` by: its name, or its number if another has that name too.
+pub(super) fn address(columns: &[Column], column: &Column) -> String {
+    match named(columns, &column.name) {
+        Ok(found) if found.index == column.index => column.name.clone(),
+        _ => (column.index + 1).to_string(),
+    }
 }
 
 /// JMeter's headings name no unit, but its times are milliseconds.
 pub(super) fn conventional_unit(columns: &[Column], sizes: &Column) -> Option<Duration> {
     let has = |name| columns.iter().any(|column| column.key() == name);
-    let is_time = ["elapsed", "latency", "connect", "idletime"].contains(&sizes.key().as_str());
+    let is_time = sizes.is_one_of(&["elapsed", "latency", "connect", "idletime"]);
     (is_time
         && ["timestamp", "elapsed", "label", "responsecode"]
             .into_iter()

@@ -14,7 +14,7 @@ pub(super) struct Witness {
 pub(super) enum Either<T> {
     Alike(T),
     Open([T; 2], Witness),
-    /// The way, and the cell that showed it, unless the user did.
+    /// The way, as an index of the readings, and the cell that showed it, unless the user did.
     Settled(T, usize, Option<Witness>),
 }
 
@@ -28,25 +28,25 @@ impl<T: Clone + Default> Either<T> {
 
     /// Gives `take` each reading of a cell that is still possible. An error says what is wrong with
     /// the cell, which should be `what`.
-    pub(super) fn add<V: PartialEq + Copy>(
+    pub(super) fn add<V: PartialEq + Copy, E: From<String>>(
         &mut self,
         (line, cell): (u64, &str),
         readings: [Option<V>; 2],
         what: &str,
-        mut take: impl FnMut(&mut T, V) -> Result<(), String>,
-    ) -> Result<(), String> {
+        mut take: impl FnMut(&mut T, V) -> Result<(), E>,
+    ) -> Result<(), E> {
         let witness = || Witness {
             line,
             cell: quoted(cell),
         };
         match (&mut *self, readings) {
-            (_, [None, None]) => Err(format!("is not {what}")),
+            (_, [None, None]) => Err(format!("is not {what}").into()),
             (Self::Settled(gathered, way, shown), _) => match (readings[*way], shown) {
                 (Some(value), _) => take(gathered, value),
-                (None, Some(Witness { line, cell })) => Err(format!(
-                    "is not written in the same way as {cell} in line {line}"
-                )),
-                (None, None) => Err(format!("is not {what} in the form that was asked for")),
+                (None, Some(Witness { line, cell })) => {
+                    Err(format!("is not written in the same way as {cell} in line {line}").into())
+                }
+                (None, None) => Err(format!("is not {what} in the form that was asked for").into()),
             },
             (Self::Alike(gathered), [Some(first), Some(second)]) if first == second => {
                 take(gathered, first)

@@ -8,10 +8,11 @@ use super::rows::{Row, Separator, is_value};
 use super::separator::Attempt;
 use crate::error::{Error, Result};
 use crate::input::Request;
-use crate::input::date::is_date;
+use crate::input::date::{is_date, is_day, is_time_of_day};
 use crate::input::lines::Line;
 use crate::input::number::{is_missing, is_number, name_and_unit};
 use crate::input::text::{at_line, name_key, quoted};
+use crate::words;
 
 /// The most rows of titles and export details above a header.
 const MOST_PREAMBLE: usize = 40;
@@ -25,6 +26,10 @@ pub(super) struct Column {
     /// Whether most of its first cells are numbers, and whether they are dates.
     pub(super) has_numbers: bool,
     pub(super) has_dates: bool,
+    /// Whether those dates lack a time.
+    pub(super) has_days: bool,
+    /// Whether it holds times of day, and the column before it their days.
+    pub(super) continues_date: bool,
 }
 
 #[derive(Debug)]
@@ -72,7 +77,7 @@ impl Layout {
         let start = first_data_row(&rows, &columns, request, has_hash_rows);
         let mut header_lines = Vec::new();
         if let Some(header) = header(&rows[..start], &columns, request) {
-            name_columns(&mut columns, &rows[header]);
+            name_columns(&mut columns, &rows[header], &data, separator, request)?;
             header_lines.push(rows[header].line);
             if let Some(units) = rows[..start]
                 .get(header + 1)
@@ -102,20 +107,26 @@ impl Layout {
 
 impl Column {
     fn of(index: usize, data: &[&Row]) -> Self {
-        let cells = || {
-            data.iter()
+        let mostly = |index: usize, is: fn(&str) -> bool| {
+            let cells = data
+                .iter()
                 .map(|row| row.cell(index))
-                .filter(|cell| !is_missing(cell))
+                .filter(|cell| !is_missing(cell));
+            2 * cells.clone().filter(|cell| is(cell)).count() > cells.count()
         };
-        let mostly =
-            |is: fn(&str) -> bool| 2 * cells().filter(|cell| is(cell)).count() > cells().count();
         Self {
             index,
             name: (index + 1).to_string(),
             unit: None,
-            has_numbers: mostly(is_number),
-            has_dates: mostly(is_date),
+            has_numbers: mostly(index, is_number),
+            has_dates: mostly(index, is_date),
+            has_days: mostly(index, is_day),
+            continues_date: index > 0 && mostly(index - 1, is_day) && mostly(index, is_time_of_day),
         }
+    }
+
+    pub(super) fn has_heading(&self) -> bool {
+        self.name.parse() != Ok(self.index + 1)
     }
 
     fn has_values(&self) -> bool {
@@ -218,19 +229,68 @@ fn header(rows: &[Row], columns: &[Column], request: &Request) -> Option<usize> 
     candidates.max_by_key(rank).map(|(index, _)| index)
 }
 
-fn name_columns(columns: &mut Vec<Column>, header: &Row) {
+fn name_columns(
+    columns: &mut Vec<Column>,
+    header: &Row,
+    data: &[&Row],
+    separator: Separator,
+    request: &Request,
+) -> Result<()> {
     // `# a b` over rows of two cells.
     let has_lone_hash = header.cell(0) == "#" && header.len() > columns.len();
-    for (index, heading) in header.cells().skip(usize::from(has_lone_hash)).enumerate() {
-        if index == columns.len() {
-            columns.push(Column::of(index, &[]));
-        }
+    let headings: Vec<_> = header.cells().skip(usize::from(has_lone_hash)).collect();
+    columns.extend((columns.len()..headings.len()).map(|index| Column::of(index, &[])));
+    let Some(places) = heading_places(headings.len(), columns, data, separator) else {
+        let is_unneeded = header.is_comment() || request.column.as_deref().is_some_and(is_number);
+        return is_unneeded.then_some(()).ok_or_else(|| {
+            at_line(
+                header.line,
+                format_args!(
+                    "it has {} over rows of {} cells; put quotes around cells that hold the separator, or give the number of the sizes with --column (in a scenario, `column`)",
+                    words::count(headings.len(), "heading"),
+                    columns.len()
+                ),
+            )
+        });
+    };
+    for (index, heading) in places.into_iter().zip(headings) {
         let heading = heading.trim_start_matches(['#', ' ']);
         if !heading.is_empty() {
             columns[index].name = heading.to_owned();
             columns[index].unit = name_and_unit(heading).1;
         }
     }
+    Ok(())
+}
+
+/// The columns that `count` headings belong to. `None` if they are too few to tell.
+fn heading_places(
+    count: usize,
+    columns: &[Column],
+    data: &[&Row],
+    separator: Separator,
+) -> Option<Vec<usize>> {
+    let is_filled = |column: &Column| data.iter().any(|row| !row.cell(column.index).is_empty());
+    let width = columns
+        .iter()
+        .rposition(is_filled)
+        .map_or(0, |last| last + 1);
+    let mut places = Vec::from_iter(0..width.max(count));
+    if places.len() > count && separator == Separator::Blanks {
+        places.retain(|&index| !columns[index].continues_date);
+    }
+    // R and pandas write no heading over their row numbers. But `1,12,5` may have a decimal comma.
+    let is_numbered = |first: usize| {
+        (data.iter().zip(first..)).all(|(row, number)| row.cell(0).parse() == Ok(number))
+    };
+    if places.len() == count + 1
+        && separator != Separator::Byte(b',')
+        && (is_numbered(0) || is_numbered(1))
+    {
+        places.remove(0);
+    }
+    let unheaded = places.get(count..)?;
+    (unheaded.iter().all(|&index| !columns[index].has_numbers)).then_some(places)
 }
 
 fn unbracketed(cell: &str) -> &str {

@@ -21,27 +21,26 @@ use crate::words;
 use layout::{Column, Layout};
 use rows::{Row, Rows};
 use sizes::Sizes;
-use times::Times;
+use times::{Flaw, Times};
 
-const SUMMARY_WORDS: [&str; 17] = [
+/// Labels of the rows that sum a table up.
+const TOTAL_WORDS: [&str; 8] = [
     "total",
     "totals",
     "grandtotal",
     "subtotal",
-    "sum",
-    "mean",
-    "average",
-    "avg",
-    "median",
-    "min",
-    "max",
-    "count",
-    "stdev",
     "summe",
     "gesamt",
     "итого",
     "合计",
 ];
+/// More of them, which may just as well name a kind of job.
+const STATISTIC_WORDS: [&str; 17] = [
+    "sum", "mean", "average", "avg", "median", "min", "minimum", "max", "maximum", "count", "std",
+    "stdev", "stddev", "p50", "p90", "p95", "p99",
+];
+/// A longer run of rows with such labels is data.
+const LONGEST_SUMMARY: usize = 17;
 
 /// Why a row that is not empty gets a warning.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -118,28 +117,6 @@ impl<'a> Reading<'a> {
             Timestamps::Detect => choice::times(columns, column),
             _ => named_times,
         };
-        let mut warnings = Vec::new();
-        if let Some((given, own)) = request
-            .unit
-            .zip(column.unit)
-            .filter(|(given, own)| given != own)
-        {
-            warnings.push(format!(
-                "the heading of {} says {}, but its numbers are read as {}, as asked",
-                quoted(&column.name),
-                unit_name(own),
-                unit_name(given)
-            ));
-        }
-        if let Some(line) = layout.header_lines.first()
-            && columns.len() == 1
-            && column.name.split(' ').any(is_number)
-        {
-            warnings.push(format!(
-                "line {line}, {}, was taken for the header",
-                quoted(&column.name)
-            ));
-        }
         let unit =
             (request.unit.or(column.unit)).or_else(|| choice::conventional_unit(columns, column));
         Ok(Self {
@@ -147,7 +124,7 @@ impl<'a> Reading<'a> {
             request,
             column,
             sizes: Sizes::new(unit, request.decimal),
-            time_of_day: times.and_then(|dates| choice::time_of_day(columns, dates)),
+            time_of_day: times.and_then(|dates| choice::time_of_day(columns, dates, column)),
             times: times.map(|times| {
                 let unit = request.timestamp_unit.or(times.unit);
                 (times, Times::new(times.has_dates, unit, request))
@@ -155,7 +132,7 @@ impl<'a> Reading<'a> {
             remarks: BTreeMap::new(),
             held: Vec::new(),
             labels: Vec::new(),
-            warnings,
+            warnings: header_warnings(layout, column, request),
         })
     }
 
@@ -166,18 +143,19 @@ impl<'a> Reading<'a> {
     fn take(&mut self, row: &Row) -> Result<()> {
         let layout = self.layout;
         if row.is_empty() || layout.header_lines.contains(&row.line) {
-        } else if row.is_comment() && !layout.has_hash_rows {
+            return Ok(());
+        }
+        if row.is_comment() && !layout.has_hash_rows {
             self.remark(Remark::Comment, row);
         } else if row.line < layout.first_line {
             self.remark(Remark::Title, row);
-        } else if !layout.header_lines.is_empty() && row.cell(self.column.index) == self.column.name
-        {
+        } else if self.column.has_heading() && row.cell(self.column.index) == self.column.name {
             self.remark(Remark::Header, row);
-        } else if self.summary_word(row).is_some() && self.held.len() < SUMMARY_WORDS.len() {
+        } else if self.summary_word(row).is_some() && self.held.len() < LONGEST_SUMMARY {
             self.held.push(row.clone());
         } else {
             for held in std::mem::take(&mut self.held) {
-                self.labels.extend(self.summary_word(&held));
+                self.take_as_label(&held);
                 self.take_data(&held)?;
             }
             self.take_data(row)?;
@@ -190,7 +168,22 @@ impl<'a> Reading<'a> {
         let key = label
             .starts_with(char::is_alphabetic)
             .then(|| name_key(label))?;
-        (SUMMARY_WORDS.into_iter()).find(|&word| word == key && !self.labels.contains(&word))
+        (TOTAL_WORDS.iter().chain(&STATISTIC_WORDS).copied())
+            .find(|&word| word == key && !self.labels.contains(&word))
+    }
+
+    /// More data followed `row`, so its word marks no summary from here on.
+    fn take_as_label(&mut self, row: &Row) {
+        let Some(word) = self.summary_word(row) else {
+            return;
+        };
+        self.labels.push(word);
+        if TOTAL_WORDS.contains(&word) && !is_missing(row.cell(self.column.index)) {
+            self.warnings.push(format!(
+                "rows labelled `{word}` count as sizes, since more data follows (the first in line {}); if they are totals, remove them",
+                row.line
+            ));
+        }
     }
 
     fn take_data(&mut self, row: &Row) -> Result<()> {
@@ -230,23 +223,22 @@ impl<'a> Reading<'a> {
         let Some((column, times)) = &mut self.times else {
             return Ok(());
         };
-        let (mut cell, joined) = (
-            row.cell(column.index),
-            self.time_of_day.map(|clock| row.cell(clock.index)),
-        );
-        let joined = joined.map(|clock| format!("{cell} {clock}"));
+        let cell = row.cell(column.index);
         if is_missing(cell) {
             self.remark(Remark::NoTime, row);
             return Ok(());
         }
-        cell = joined.as_deref().unwrap_or(cell);
+        let joined = (self.time_of_day).map(|clock| format!("{cell} {}", row.cell(clock.index)));
+        let cell = joined.as_deref().unwrap_or(cell);
+        // A row with neither a size nor a time is a footer, such as `(120 rows)`.
+        let may_skip = || self.request.skips_bad_rows || is_missing(row.cell(self.column.index));
         match times.add(row.line, cell) {
             Ok(()) => Ok(()),
-            Err(problem) if self.request.skips_bad_rows && problem.starts_with("is not") => {
+            Err(Flaw::Cell(_)) if may_skip() => {
                 self.remark(Remark::NoTime, row);
                 Ok(())
             }
-            Err(problem) => {
+            Err(Flaw::Cell(problem) | Flaw::Column(problem)) => {
                 let error = at_line(row.line, about_cell(cell, column, &problem));
                 self.give_up_times(error)
             }
@@ -302,7 +294,7 @@ impl<'a> Reading<'a> {
             .ok_or_else(|| Error::input(format_args!("column {name} {problem}")))?;
         let is_named = self.layout.columns.len() > 1 || !self.layout.header_lines.is_empty();
         Ok(Trace {
-            column: is_named.then(|| self.column.name.clone()),
+            column: is_named.then(|| choice::address(&self.layout.columns, self.column)),
             arrivals,
             warnings,
             rows_left_out: self
@@ -313,6 +305,33 @@ impl<'a> Reading<'a> {
             ..Trace::new(Kind::Table, sample, unit)
         })
     }
+}
+
+/// Where the header may not mean what it is taken to.
+fn header_warnings(layout: &Layout, sizes: &Column, request: &Request) -> Vec<String> {
+    let (mut warnings, name) = (Vec::new(), quoted(&sizes.name));
+    if let Some((given, own)) = request.unit.zip(sizes.unit)
+        && given != own
+    {
+        warnings.push(format!(
+            "the heading of {name} says {}, but its numbers are read as {}, as asked",
+            unit_name(own),
+            unit_name(given)
+        ));
+    }
+    if let Some(line) = layout.header_lines.first()
+        && layout.columns.len() == 1
+        && sizes.name.split(' ').any(is_number)
+    {
+        warnings.push(format!("line {line}, {name}, was taken for the header"));
+    }
+    if let Some(frequencies) = choice::frequencies(&layout.columns, sizes) {
+        warnings.push(format!(
+            "each row counts as one size, whatever its {}",
+            quoted(&frequencies.name)
+        ));
+    }
+    warnings
 }
 
 fn about_cell(cell: &str, column: &Column, problem: &str) -> String {

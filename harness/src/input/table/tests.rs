@@ -210,9 +210,86 @@ fn a_column_that_cannot_be_chosen_is_answered_with_the_choices() {
         ("", "no data"),
         ("size\n", "line 1"),
         ("0\n0\n", "zeros"),
+        ("start,end\n1700000000,1700000002\n", "no column seems"),
         ("[1,2,3]", "as CSV"),
     ] {
         assert!(error(text, &request(None)).contains(cause), "{text}");
+    }
+}
+
+#[test]
+fn fewer_headings_than_cells_find_their_columns_or_are_refused() {
+    for text in [
+        "duration bytes\n0 1.5 70\n1 2.5 80\n2 5 90\n",
+        "\"duration\"\t\"label\"\n\"1\"\t1.5\tget\n\"2\"\t2.5\tget\n\"3\"\t5\tput\n",
+        "id;duration\n1;1,5;\n2;2,5;\n3;5;\n",
+        "duration request\n1.5 GET /a\n2.5 GET /b\n5 PUT /a\n",
+    ] {
+        assert_eq!(count_and_mean(&trace(text)), (3, 3.0), "{text}");
+    }
+    for text in [
+        "id,duration\n1,1,5\n2,2,5\n3,4,5\n",
+        "request duration\nGET 7 1\nGET 8 5\nPUT 9 9\n",
+    ] {
+        assert!(
+            error(text, &request(None)).starts_with("line 1: it has 2 headings"),
+            "{text}"
+        );
+        let by_number = read(text, &request(Some("3"))).unwrap();
+        assert_eq!(
+            (by_number.sample.mean, by_number.column.unwrap().as_str()),
+            (5.0, "3")
+        );
+    }
+}
+
+#[test]
+fn a_column_without_a_name_of_its_own_goes_by_its_number() {
+    for (text, number) in [(",label\n1,a\n5,b\n", "1"), ("a,a\n7,1\n7,5\n", "2")] {
+        let trace = read(text, &request(Some(number))).unwrap();
+        assert_eq!(count_and_mean(&trace), (2, 3.0), "{text}");
+        assert_eq!(trace.column.unwrap(), number);
+    }
+}
+
+#[test]
+fn a_day_and_its_time_may_be_two_cells() {
+    let rows = "2024-01-31 23:59:59.5 1\n2024-02-01 00:00:00.0 3\n2024-02-01 00:00:00.5 5\n";
+    for text in [
+        rows.to_owned(),
+        format!("started duration\n{rows}"),
+        format!("date time size\n{rows}"),
+        format!("Datum Uhrzeit Dauer\n{rows}").replace(' ', ";"),
+        format!(
+            "started|size\n{}(3 rows)\n",
+            rows.replace(".5 ", ".5|").replace(".0 ", ".0|")
+        ),
+    ] {
+        let trace = trace(&text);
+        assert_eq!(count_and_mean(&trace), (3, 3.0), "{text}");
+        assert_eq!(trace.arrivals.expect(&text).gaps.mean, 0.5, "{text}");
+    }
+}
+
+#[test]
+fn what_may_be_misread_gets_a_warning() {
+    for (text, words) in [
+        ("timestamp,size\n04:05.6,1\n04:06.1,2\n", "no hour"),
+        ("timestamp,size\nnoon,1\nlater,2\n", "line 2: `noon`"),
+        ("label,size\na,1\nb,2\nSubtotal,3\nc,4\n", "line 4"),
+        ("duration,count\n1,500\n2,30\n", "whatever its `count`"),
+        (
+            "label,size\na,1\nb,2\nTotal:,3\nStd Dev,0.5\n",
+            "2 rows of totals",
+        ),
+    ] {
+        let trace = trace(text);
+        assert!(trace.arrivals.is_none(), "{text}");
+        assert!(
+            trace.warnings.concat().contains(words),
+            "{:?}",
+            trace.warnings
+        );
     }
 }
 

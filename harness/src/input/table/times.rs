@@ -25,6 +25,19 @@ enum Form {
     },
 }
 
+/// What is wrong with a cell, as the rest of a sentence about it.
+pub(super) enum Flaw {
+    /// The other cells are of use without it.
+    Cell(String),
+    Column(String),
+}
+
+impl From<String> for Flaw {
+    fn from(problem: String) -> Self {
+        Self::Cell(problem)
+    }
+}
+
 impl Times {
     pub(super) fn new(has_dates: bool, unit: Option<Duration>, request: &Request) -> Self {
         let (form, way) = if has_dates {
@@ -44,8 +57,7 @@ impl Times {
         }
     }
 
-    /// An error continues a sentence about the cell.
-    pub(super) fn add(&mut self, line: u64, cell: &str) -> Result<(), String> {
+    pub(super) fn add(&mut self, line: u64, cell: &str) -> Result<(), Flaw> {
         let readings = match &mut self.form {
             Form::Dates { last } => match date::readings(cell) {
                 [Some(time @ 0..DAY), _] => {
@@ -55,7 +67,9 @@ impl Times {
                 }
                 dated => dated,
             },
-            Form::Numbers { unit } => counted(cell, unit)?,
+            Form::Numbers { unit } => {
+                counted(cell, unit).map_err(|problem| Flaw::Column(problem.to_owned()))?
+            }
         };
         (self.timeline).add(
             (line, cell),
@@ -63,10 +77,10 @@ impl Times {
             "a date or time",
             |timeline, moment| {
                 timeline.add(moment).map_err(|Disorder| {
-                    format!(
+                    Flaw::Column(format!(
                         "is more than {} rows out of order; sort the file by time",
                         Timeline::WINDOW
-                    )
+                    ))
                 })
             },
         )
@@ -91,16 +105,21 @@ impl Times {
                 first
             }
         };
-        gaps.ok_or_else(|| Error::input("the arrival times are all the same, so they give no rate"))
+        gaps.ok_or_else(|| Error::input("no two arrival times differ, so they give no rate"))
     }
 }
 
 /// A number of `unit`s. The first cell sets the unit, if it is plainly a time since 1970.
-fn counted(cell: &str, unit: &mut Option<Duration>) -> Result<[Option<Moment>; 2], String> {
+fn counted(cell: &str, unit: &mut Option<Duration>) -> Result<[Option<Moment>; 2], &'static str> {
     let readings = number::readings(cell);
     let Some(any) = readings[0].or(readings[1]) else {
         return Ok([None; 2]);
     };
+    if cell.matches(':').count() == 1 {
+        return Err(
+            "has minutes and seconds but no hour; in a spreadsheet, format the column to show the whole time",
+        );
+    }
     let since_1970 = [1, 1_000, 1_000_000, 1_000_000_000]
         .into_iter()
         .find(|&nanos| {
@@ -110,8 +129,7 @@ fn counted(cell: &str, unit: &mut Option<Duration>) -> Result<[Option<Moment>; 2
     *unit = unit.or(any.unit).or(since_1970.map(Duration::from_nanos));
     let Some(unit) = *unit else {
         return Err(
-            "has no unit; give --timestamp-unit, such as s, ms, or days for a spreadsheet's dates"
-                .into(),
+            "has no unit; give --timestamp-unit, such as s, ms, or days for a spreadsheet's dates",
         );
     };
     // An f64 would round today's date to a fifth of a microsecond.
