@@ -86,7 +86,7 @@ impl Sizes {
             sample: Recorded {
                 count: sample.count,
                 figures: Figures::new(sample.mean, sample.scv, sample.percentiles),
-                max: sample.percentiles[4],
+                max: sample.max(),
                 autocorrelation: sample.autocorrelation,
             },
             fit: Candidate::of(&fits[0]),

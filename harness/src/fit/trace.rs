@@ -42,6 +42,7 @@ pub(super) fn scenario(trace: Trace, request: &Request, wishes: &Wishes<'_>) -> 
         && !is_poisson(&arrivals.gaps)
     {
         warnings.push(arrival_warning(&arrivals.gaps));
+        warnings.extend(pause_warning(&arrivals.gaps));
     }
     if demand.load >= 1.0 {
         warnings.push(format!(
@@ -166,7 +167,7 @@ impl Demand {
 fn sample_warnings(sample: &Sample) -> impl Iterator<Item = String> {
     let few = (sample.count < FEW_SIZES).then(|| {
         format!(
-            "{} tell little of the variance and the tail",
+            "the variance and the tail are unsure from only {}",
             words::count(sample.count, "size")
         )
     });
@@ -209,4 +210,16 @@ fn arrival_warning(gaps: &Sample) -> String {
         );
     }
     warning
+}
+
+/// Two recordings in one file, or a 0 for an unknown time, make the load far too low.
+fn pause_warning(gaps: &Sample) -> Option<String> {
+    const FEWEST_GAPS: u64 = 20;
+    let share = gaps.max() / (gaps.mean * gaps.count as f64);
+    (share > 0.5 && gaps.count >= FEWEST_GAPS).then(|| {
+        format!(
+            "one pause between arrivals takes {} of the recorded time, and lowers the load by as much; check the earliest and latest times",
+            percent(share)
+        )
+    })
 }

@@ -45,6 +45,14 @@ fn the_json_has_the_sample_in_the_files_unit_and_the_warnings() {
 }
 
 #[test]
+fn a_time_far_from_all_others_is_pointed_out() {
+    let desk = desk();
+    assert!(!desk.run("fit log.csv").stderr.contains("one pause"));
+    desk.write("log.csv", requests() + "0,1\n");
+    assert!(desk.run("fit log.csv").stderr.contains("one pause"));
+}
+
+#[test]
 fn the_scenario_is_ready_and_has_the_recorded_moments() {
     let desk = desk();
     let line = "fit log.csv --no-timestamp --set policy.kind=none --set load=0.5";
