@@ -30,6 +30,8 @@ pub(super) struct Column {
     pub(super) has_days: bool,
     /// Whether it holds times of day, and the column before it their days.
     pub(super) continues_date: bool,
+    /// Whether it holds units of time, and the column before it their numbers.
+    pub(super) continues_number: bool,
 }
 
 #[derive(Debug)]
@@ -114,6 +116,16 @@ impl Column {
                 .filter(|cell| !is_missing(cell));
             2 * cells.clone().filter(|cell| is(cell)).count() > cells.count()
         };
+        let is_bare = |cell: &str| is_number(cell) && !cell.ends_with(char::is_alphabetic);
+        // Alone, `m` and `h` are more often labels than units.
+        let is_short_unit = |cell: &str| {
+            !is_number(cell) && parse_unit(cell).is_some_and(|unit| unit.as_secs() <= 1)
+        };
+        let has_units = mostly(index, is_short_unit)
+            && data
+                .iter()
+                .map(|row| row.cell(index))
+                .all(|cell| is_missing(cell) || parse_unit(cell).is_some());
         Self {
             index,
             name: (index + 1).to_string(),
@@ -122,6 +134,7 @@ impl Column {
             has_dates: mostly(index, is_date),
             has_days: mostly(index, is_day),
             continues_date: index > 0 && mostly(index - 1, is_day) && mostly(index, is_time_of_day),
+            continues_number: index > 0 && has_units && mostly(index - 1, is_bare),
         }
     }
 
@@ -277,7 +290,7 @@ fn heading_places(
         .map_or(0, |last| last + 1);
     let mut places = Vec::from_iter(0..width.max(count));
     if places.len() > count && separator == Separator::Blanks {
-        places.retain(|&index| !columns[index].continues_date);
+        places.retain(|&index| !(columns[index].continues_date || columns[index].continues_number));
     }
     // R and pandas write no heading over their row numbers. But `1,12,5` may have a decimal comma.
     let is_numbered = |first: usize| {

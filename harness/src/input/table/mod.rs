@@ -10,6 +10,7 @@ mod sizes;
 mod tests;
 mod times;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::lines::{Line, Lines};
@@ -75,6 +76,8 @@ struct Reading<'a> {
     request: &'a Request,
     column: &'a Column,
     sizes: Sizes,
+    /// The column that gives each size its unit.
+    units: Option<&'a Column>,
     times: Option<(&'a Column, Times)>,
     time_of_day: Option<&'a Column>,
     /// The count and first line of each kind.
@@ -124,6 +127,9 @@ impl<'a> Reading<'a> {
             request,
             column,
             sizes: Sizes::new(unit, request.decimal),
+            units: columns
+                .get(column.index + 1)
+                .filter(|next| next.continues_number),
             time_of_day: times.and_then(|dates| choice::time_of_day(columns, dates, column)),
             times: times.map(|times| {
                 let unit = request.timestamp_unit.or(times.unit);
@@ -201,8 +207,9 @@ impl<'a> Reading<'a> {
             if row.len() < width {
                 self.remark(Remark::Short, row);
             }
-            (self.sizes.add(row.line, cell))
-                .map_err(|problem| about_cell(cell, self.column, &problem))
+            let cell = joined(cell, row, self.units);
+            (self.sizes.add(row.line, &cell))
+                .map_err(|problem| about_cell(&cell, self.column, &problem))
         };
         match outcome {
             Ok(()) => self.take_time(row),
@@ -228,18 +235,17 @@ impl<'a> Reading<'a> {
             self.remark(Remark::NoTime, row);
             return Ok(());
         }
-        let joined = (self.time_of_day).map(|clock| format!("{cell} {}", row.cell(clock.index)));
-        let cell = joined.as_deref().unwrap_or(cell);
+        let cell = joined(cell, row, self.time_of_day);
         // A row with neither a size nor a time is a footer, such as `(120 rows)`.
         let may_skip = || self.request.skips_bad_rows || is_missing(row.cell(self.column.index));
-        match times.add(row.line, cell) {
+        match times.add(row.line, &cell) {
             Ok(()) => Ok(()),
             Err(Flaw::Cell(_)) if may_skip() => {
                 self.remark(Remark::NoTime, row);
                 Ok(())
             }
             Err(Flaw::Cell(problem) | Flaw::Column(problem)) => {
-                let error = at_line(row.line, about_cell(cell, column, &problem));
+                let error = at_line(row.line, about_cell(&cell, column, &problem));
                 self.give_up_times(error)
             }
         }
@@ -332,6 +338,14 @@ fn header_warnings(layout: &Layout, sizes: &Column, request: &Request) -> Vec<St
         ));
     }
     warnings
+}
+
+/// `cell`, followed by what `row` has in the column that completes it.
+fn joined<'a>(cell: &'a str, row: &Row, rest: Option<&Column>) -> Cow<'a, str> {
+    match rest.map(|column| row.cell(column.index)) {
+        None | Some("") => cell.into(),
+        Some(rest) => format!("{cell} {rest}").into(),
+    }
 }
 
 fn about_cell(cell: &str, column: &Column, problem: &str) -> String {

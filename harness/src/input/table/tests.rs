@@ -272,6 +272,20 @@ fn a_day_and_its_time_may_be_two_cells() {
 }
 
 #[test]
+fn a_size_and_its_unit_may_be_two_cells() {
+    for text in [
+        "id duration\n1 500 ms\n2 1.5 s\n3 1000 ms\n",
+        "took bytes\n500 ms 7\n1.5 s 8\n1000 ms 9\n",
+        "value,unit\n500,ms\n1.5,s\n1000,ms\n",
+    ] {
+        let trace = trace(text);
+        assert_eq!(count_and_mean(&trace), (3, 1000.0), "{text}");
+        assert_eq!(trace.unit, Some(Duration::from_millis(1)), "{text}");
+    }
+    assert_eq!(trace("value,shirt\n1,S\n2,S\n3,L\n").unit, None);
+}
+
+#[test]
 fn what_may_be_misread_gets_a_warning() {
     for (text, words) in [
         ("timestamp,size\n04:05.6,1\n04:06.1,2\n", "no hour"),
