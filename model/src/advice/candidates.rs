@@ -2,20 +2,22 @@
 
 use filch::policy::{Donor, Greedy, Policy, Probe, Rate, Rebalance, Take, Topology};
 
-use super::Limits;
+use super::{Limits, significant};
 use crate::Scenario;
 
 /// One policy of each mechanism, simplest first.
 pub(super) fn mechanisms(scenario: &Scenario, limits: Limits) -> Vec<Policy> {
-    let mut policies = Vec::new();
-    if limits.probe_budget.is_none() {
-        policies.extend(greedy(scenario));
-    }
+    let mut policies = match limits.probe_budget {
+        None => greedy(scenario),
+        Some(_) => Vec::new(),
+    };
     policies.push(Policy::None);
     if scenario.workers() == 1 {
+        // Nothing can move, so all policies are alike.
         policies.truncate(1);
+        return policies;
     }
-    if scenario.workers() == 1 || limits.probe_budget == Some(0.0) {
+    if limits.probe_budget == Some(0.0) {
         return policies;
     }
     policies.extend(probing(scenario, limits).into_iter().map(Policy::Probe));
@@ -154,5 +156,5 @@ fn highest_rate(scenario: &Scenario) -> f64 {
 
 /// To three digits, so that the advice reads well.
 fn rounded(rate: f64) -> Rate {
-    Rate::per_second(format!("{rate:.2e}").parse().unwrap_or(rate))
+    Rate::per_second(significant(rate, 3))
 }

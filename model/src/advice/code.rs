@@ -2,6 +2,7 @@
 
 use filch::policy::{End, Policy, Rate, Take};
 
+use super::significant;
 use crate::Scenario;
 
 /// Statements that build the pool of `scenario`, with its rates in wall-clock time.
@@ -113,9 +114,10 @@ fn built(name: &str, settings: &[(&str, Option<String>)]) -> String {
 }
 
 fn rate(rate: Rate) -> String {
-    let rate = rate.as_per_second();
-    let short: f64 = format!("{rate:.5e}").parse().unwrap_or(rate);
-    format!("Rate::per_second({short:?})")
+    format!(
+        "Rate::per_second({:?})",
+        significant(rate.as_per_second(), 6)
+    )
 }
 
 /// `None` for the default.

@@ -57,25 +57,24 @@ impl Contest<'_> {
         let tuned = self.stage(0.0..0.25, &mechanisms, |policy| self.tune(policy));
         let mut policies = tuned.concat();
         if !policies.contains(current) {
+            // Only the simplest policy is preferred to the one that the user has already.
             policies.insert(1.min(policies.len()), current.clone());
         }
-        let places: Vec<_> = (0..policies.len()).collect();
-        let heats = self.stage(0.25..0.5, &places, |&intricacy| {
-            self.simulated.fetch_add(1, Relaxed);
-            let policy = &policies[intricacy];
+        let entrants: Vec<_> = policies.iter().enumerate().collect();
+        self.simulated.fetch_add(entrants.len(), Relaxed);
+        let heats = self.stage(0.25..0.5, &entrants, |&(intricacy, policy)| {
             self.race(policy, intricacy, policy == current, Length::Heat)
         });
-        let mut absence = heats.iter().find_map(|heat| heat.as_ref().err().cloned());
-        let mut heats = in_order(heats.into_iter().flatten().flatten().collect());
+        let (mut heats, mut absence) = standings(heats);
 
+        // A longer run may show that a finalist breaks the budget. If all do, the next best run.
         while !heats.is_empty() {
             let finalists = finalists(&heats);
-            let finals = self.stage(0.5..1.0, &finalists, |runner| {
+            let (finals, refusal) = standings(self.stage(0.5..1.0, &finalists, |runner| {
                 let policy = &runner.trial.policy;
                 self.race(policy, runner.intricacy, runner.is_current, Length::Final)
-            });
-            absence = absence.or(finals.iter().find_map(|run| run.as_ref().err().cloned()));
-            let finals = in_order(finals.into_iter().flatten().flatten().collect());
+            }));
+            absence = absence.or(refusal);
             heats.retain(|heat| same(&finalists, heat).is_none() || same(&finals, heat).is_some());
             if !finals.is_empty() {
                 return Ok((self.ranking(&heats, &finals)?, absence));
@@ -84,6 +83,7 @@ impl Contest<'_> {
         Err(AdviceError::NoPolicy)
     }
 
+    /// Does `work` for all items in parallel, as the progress crosses `span`.
     fn stage<T: Sync, R: Send>(
         &self,
         span: std::ops::Range<f64>,
@@ -99,7 +99,8 @@ impl Contest<'_> {
         })
     }
 
-    /// The current policy runs as it is, and gives the reason if it cannot.
+    /// `None` for a policy that cannot keep to the limits. The current policy alone keeps its rates
+    /// as they are, and gives the reason as an error.
     fn race(
         &self,
         policy: &Policy,
@@ -134,6 +135,7 @@ impl Contest<'_> {
             }
             variants.insert(0, best);
             let (mut scores, were_solved) = self.screen(&variants);
+            // A setting leaves its default only for a clear gain.
             scores[0] *= 1.0 - NEGLIGIBLE / 2.0;
             let mut order: Vec<_> = (0..variants.len()).collect();
             order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
@@ -192,6 +194,7 @@ impl Contest<'_> {
                 steal_rate: trial.steal_rate,
                 is_settled: trial.is_settled,
             };
+            // Of tied policies a finalist is preferred, and then the simpler.
             Ok(((last.is_none(), heat.intricacy), entry))
         };
         let entries: Result<Vec<_>, AdviceError> = heats.iter().map(entry).collect();
@@ -231,15 +234,22 @@ fn finalists(heats: &[Runner]) -> Vec<Runner> {
     chosen
 }
 
-/// Best first.
-fn in_order(mut runners: Vec<Runner>) -> Vec<Runner> {
+/// The runners that finished, best first, and why the current policy did not, if it did not.
+fn standings(races: Vec<Result<Option<Runner>, String>>) -> (Vec<Runner>, Option<String>) {
+    let (mut runners, mut refusal) = (Vec::new(), None);
+    for race in races {
+        match race {
+            Ok(runner) => runners.extend(runner),
+            Err(why) => refusal = Some(why),
+        }
+    }
     let merit = |runner: &Runner| (runner.trial.rejected, runner.trial.time.value);
     let least = runners
         .iter()
         .map(|runner| merit(runner).0)
         .fold(1.0, f64::min);
     runners.sort_by(|a, b| by_merit(merit(a), merit(b), least));
-    runners
+    (runners, refusal)
 }
 
 /// Orders pairs of the share rejected and a time. Turning jobs away shortens the times of the rest,
@@ -249,6 +259,7 @@ fn by_merit(a: (f64, f64), b: (f64, f64), least: f64) -> std::cmp::Ordering {
     loss(a.0).total_cmp(&loss(b.0)).then(a.1.total_cmp(&b.1))
 }
 
+/// The most that a policy may reject without rejecting clearly more than another.
 fn tolerated(least_rejected: f64) -> f64 {
     1.05 * least_rejected + 0.001
 }

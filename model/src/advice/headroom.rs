@@ -1,11 +1,11 @@
 //! How much load, and how few workers, still meet a target.
 
-use filch::Policy;
+use filch::policy::{Donor, Policy};
 
 use super::trial::{Judge, Length, Trial};
-use super::{Figure, Headroom, Point};
+use super::{Figure, Headroom, Point, significant};
 use crate::Scenario;
-use crate::scenario::MAX_WORKERS;
+use crate::scenario::{Group, MAX_WORKERS};
 
 /// The utilisations that are searched, in steps of [`STEP`].
 const LIGHTEST: usize = 2;
@@ -64,7 +64,7 @@ impl Search<'_> {
 
     fn at_step(&self, step: usize) -> Option<Scenario> {
         let factor = step as f64 * STEP / self.scenario.utilisation();
-        let shape = |group: &crate::scenario::Group| (group.workers, tidy(group.load * factor));
+        let shape = |group: &Group| (group.workers, tidy(group.load * factor));
         self.scenario.reshaped(shape).ok()
     }
 
@@ -73,7 +73,7 @@ impl Search<'_> {
         let policy = match self.policy {
             Policy::Donor(donor) => {
                 let group = &scenario.groups()[self.arena.group_of(donor.workers.start)];
-                &Policy::Donor(filch::policy::Donor::new(group.indices()))
+                &Policy::Donor(Donor::new(group.indices()))
             }
             policy => policy,
         };
@@ -102,7 +102,8 @@ impl Search<'_> {
     }
 }
 
-/// Bisects between a number that meets the target and one that fails.
+/// Bisects between a number that meets the target and one that fails, until they are neighbours or
+/// within 0.2%.
 fn last_to_meet(
     (mut meets, mut point): (usize, Point),
     mut fails: usize,
@@ -133,5 +134,5 @@ pub(super) fn with_workers(scenario: &Scenario, workers: usize) -> Option<Scenar
 
 /// Drops the digits that only rounding made.
 fn tidy(load: f64) -> f64 {
-    format!("{load:.9e}").parse().unwrap_or(load)
+    significant(load, 10)
 }

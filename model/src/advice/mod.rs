@@ -140,6 +140,7 @@ pub enum AdviceError {
     Objective(String),
     /// A setting is negative, not a number or absurdly large.
     #[error("the {name} is {value}; use a number from 0 to 1e9 in model units")]
+    #[non_exhaustive]
     OutOfRange {
         /// Which setting.
         name: &'static str,
@@ -315,18 +316,19 @@ impl<'a> Advisor<'a> {
         }
         let (scenario, jobs) = (self.scenario, self.scenario.jobs());
         let tasks = (jobs.initial * scenario.workers()) as f64 * (1.0 + jobs.mean_children());
-        Err(AdviceError::Inapplicable(match scenario.is_static() {
-            true if self.target.is_some() => {
-                "a static system has no load to raise; drop the target, or set `load` above 0"
-            }
+        let refuse = |why| Err(AdviceError::Inapplicable(why));
+        match scenario.is_static() {
+            true if self.target.is_some() => refuse(
+                "a static system has no load to raise; drop the target, or set `load` above 0",
+            ),
             true if tasks > MOST_STATIC_TASKS => {
-                "a static system is ranked only up to 200000 tasks; lower `jobs.initial`"
+                refuse("a static system is ranked only up to 200000 tasks; lower `jobs.initial`")
             }
-            false if objective == Objective::DrainTime => {
-                "only a static system drains; rank by the mean or a percentile, or set `load` to 0"
-            }
-            _ => return Ok(()),
-        }))
+            false if objective == Objective::DrainTime => refuse(
+                "only a static system drains; rank by the mean or a percentile, or set `load` to 0",
+            ),
+            _ => Ok(()),
+        }
     }
 
     /// Where the policies compete: in `scenario` or, if a target asks how to mend its overload, on
@@ -366,4 +368,9 @@ fn caveats(advice: &Advice, scenario: &Scenario) -> Vec<String> {
     });
     let notes = [unsettled, shrunk, locks, heavy_tail_warning(scenario)];
     notes.into_iter().flatten().collect()
+}
+
+/// `value` to so many significant digits.
+fn significant(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }

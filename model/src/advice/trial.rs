@@ -87,7 +87,10 @@ impl Judge {
             // Slow transfers lengthen the tail, so the mean is then no guide to a percentile.
             && (cost == 0.0 || (self.objective == Objective::Mean && (0.01..=10.0).contains(&cost)))
             && matches!(policy, Policy::Probe(probe) if probe.threshold <= 20);
-        let staged = is_quick.then(|| self.staged(scenario, policy).ok())??;
+        if !is_quick {
+            return None;
+        }
+        let staged = self.staged(scenario, policy).ok()?;
         let solved = match scenario.workers() {
             ..=2 => prediction::finite(&staged, Detail::Means),
             _ => prediction::limit(&staged, Detail::Means),
@@ -158,7 +161,8 @@ impl Judge {
         let Some(budget) = self.limits.probe_budget.filter(|&budget| budget > 0.0) else {
             return self.admit(scenario, policy, length).ok();
         };
-        // A longer run would find a short one's rates too high by luck, so that aims lower.
+        // `aim` and `enough` are shares of the budget. A short run aims lower, or a longer one
+        // would find its rates too high by luck.
         let (attempts, aim, enough) = match length {
             Length::Glance => (6, 0.97, 0.94),
             Length::Heat => (4, 0.98, 0.95),
