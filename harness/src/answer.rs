@@ -13,7 +13,7 @@ pub(crate) fn answer(document: &Document) -> String {
         Document::Tour(_) => several(&document.outcomes()),
         Document::Sweep(sweep) => {
             let mut sentences = several(&document.outcomes());
-            if sweep.points.len() < sweep.size() {
+            if sweep.is_partial() {
                 let (done, size) = (sweep.points.len(), sweep.size());
                 sentences.push(format!(
                     "Only {done} of the sweep's {size} points are here."
@@ -25,24 +25,10 @@ pub(crate) fn answer(document: &Document) -> String {
     sentences.join(" ")
 }
 
-/// The best figure that the outcome has for its mean: measured with the luck taken out, else
-/// measured, else from theory.
-pub(crate) fn best_mean(outcome: &Outcome) -> Option<Figure> {
-    let judged =
-        (outcome.comparison.as_ref()).and_then(|comparison| comparison.of(Statistic::Mean));
-    let unjudged = || {
-        let estimate = (outcome.measured.as_ref())
-            .or(outcome.yardstick().map(|(_, estimate)| estimate))
-            .or(outcome.limit.as_ref())?;
-        outcome.metric().within(estimate).map(Figure::mean_of)
-    };
-    judged.map(|mean| mean.adjusted()).or_else(unjudged)
-}
-
 fn single(outcome: &Outcome) -> Vec<String> {
     let mut sentences = Vec::new();
     let metric = outcome.metric();
-    let mean = |engine| Some(Figure::mean_of(metric.within(outcome.estimate(engine)?)?));
+
     let workers = words::count(outcome.scenario.workers(), "worker");
     if let (Some(verdict), Some(comparison)) = (outcome.verdict, &outcome.comparison) {
         sentences.push(match verdict {
@@ -50,7 +36,7 @@ fn single(outcome: &Outcome) -> Vec<String> {
             Verdict::Differs => "The measurement differs from theory.".to_owned(),
             Verdict::Inconclusive => "The measurement is inconclusive.".to_owned(),
         });
-        sentences.extend(comparison.of(Statistic::Mean).map(|mean| {
+        sentences.extend(outcome.difference(Statistic::Mean).map(|mean| {
             format!(
                 "With the luck of the sample taken out, the mean {metric} is {} against {} for \
                  {workers}: {}, where the tolerance is {}.",
@@ -73,7 +59,7 @@ fn single(outcome: &Outcome) -> Vec<String> {
                 .map(|advice| format!("Try: {advice}.")),
         );
     } else {
-        let unit = outcome.scenario.run().time_unit.as_secs_f64();
+        let unit = outcome.unit_seconds();
         let known = [
             (Engine::Measured, "on real threads".to_owned()),
             (Engine::MeasuredRaw, "with host stalls".to_owned()),
@@ -83,7 +69,7 @@ fn single(outcome: &Outcome) -> Vec<String> {
         ];
         let clauses: Vec<_> = (known.into_iter())
             .filter_map(|(engine, place)| {
-                let mean = mean(engine)?;
+                let mean = outcome.mean(engine)?;
                 let clock = words::seconds(mean.value * unit);
                 Some(format!("{} ({clock}) {place}", words::figure(mean)))
             })
@@ -129,10 +115,10 @@ fn several(outcomes: &[&Outcome]) -> Vec<String> {
 fn winners(outcomes: &[&Outcome]) -> Option<String> {
     let mut contests: Vec<(serde_json::Value, Vec<(&Outcome, Figure)>)> = Vec::new();
     for &outcome in outcomes {
-        let Some(mean) = best_mean(outcome) else {
+        let Some(mean) = outcome.best_mean() else {
             continue;
         };
-        let workload = workload(outcome);
+        let workload = outcome.workload();
         match contests.iter_mut().find(|(own, _)| *own == workload) {
             Some((_, rivals)) => rivals.push((outcome, mean)),
             None => contests.push((workload, vec![(outcome, mean)])),
@@ -179,15 +165,6 @@ fn winners(outcomes: &[&Outcome]) -> Option<String> {
     };
     let metric = outcomes.first()?.metric();
     (!clauses.is_empty()).then(|| format!("Lowest mean {metric}: {}{more}.", clauses.join("; ")))
-}
-
-/// The scenario without its name, policy, seed and duration: equal for outcomes that can be ranked.
-pub(crate) fn workload(outcome: &Outcome) -> serde_json::Value {
-    let mut keys = serde_json::to_value(&outcome.scenario).unwrap_or_default();
-    for pointer in ["/name", "/policy", "/run/seed", "/run/duration"] {
-        keys.pointer_mut(pointer).map(serde_json::Value::take);
-    }
-    keys
 }
 
 /// What sets `outcome` apart from `rival`.

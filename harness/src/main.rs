@@ -9,6 +9,7 @@ mod fit;
 mod host;
 mod input;
 mod interrupt;
+mod lists;
 mod measure;
 mod output;
 mod report;

@@ -1,5 +1,7 @@
 //! The way from scenarios to results: predict, simulate, run and compare.
 
+use std::collections::VecDeque;
+
 use filch_model::{Estimate, Scenario};
 
 use crate::error::Result;
@@ -46,19 +48,21 @@ impl Study {
         mut on_result: impl FnMut(usize, Outcome) -> Result<()>,
     ) -> Result<()> {
         let share = 1.0 / trials.len() as f64;
-        let (mut open, mut last) = (Vec::new(), None);
+        let mut open = VecDeque::new();
+        let mut last_theory: Option<(Outcome, Estimate)> = None;
         for (place, trial) in trials.iter().enumerate() {
             progress.doing(&format!("{}: theory", trial.name));
             let bar = progress.part(place as f64 * share * THEORY_SHARE, share * THEORY_SHARE);
-            // Trials that differ only in their runtime share their theory.
-            let known = last
-                .take()
-                .filter(|(outcome, _): &(Outcome, _)| outcome.scenario == trial.scenario);
-            let theory = known.map_or_else(|| self.theory(trial, &bar), Ok);
+            let theory = match last_theory.take() {
+                // Trials that differ only in their runtime share their theory.
+                Some(last) if last.0.scenario == trial.scenario => Ok(last),
+                _ => self.theory(trial, &bar),
+            };
             if interrupt::requested() {
                 return Ok(());
             }
-            let (outcome, guide) = last.insert(theory.map_err(|error| error.about(&trial.name))?);
+            let theory = theory.map_err(|error| error.about(&trial.name))?;
+            let (outcome, guide) = last_theory.insert(theory);
             let outcome = Outcome {
                 name: trial.name.clone(),
                 ..outcome.clone()
@@ -74,11 +78,10 @@ impl Study {
                 aim,
                 trials.len() > 1,
             );
-            open.push((place, outcome, session));
+            open.push_back((place, outcome, session));
         }
         let progress = progress.part(THEORY_SHARE, 1.0 - THEORY_SHARE);
-        while !open.is_empty() {
-            let (place, mut outcome, mut session) = open.remove(0);
+        while let Some((place, mut outcome, mut session)) = open.pop_front() {
             if !interrupt::requested() {
                 let unfinished: f64 = open
                     .iter()
@@ -88,7 +91,7 @@ impl Study {
                 session.run_round(&progress.part(1.0 - (unfinished + 1.0) * share, share))?;
             }
             if !session.is_over() && !interrupt::requested() {
-                open.push((place, outcome, session));
+                open.push_back((place, outcome, session));
             } else if let Some(measurement) = session.finish() {
                 self.conclude(&mut outcome, measurement);
                 on_result(place, outcome)?;
@@ -154,14 +157,11 @@ impl Study {
 
 /// The verdict rests on the simulator, so where there is an exact value it is tested against that.
 fn simulator_check(outcome: &Outcome) -> Option<Check> {
-    let (_, solved) = outcome
+    outcome
         .yardstick()
         .filter(|(engine, _)| *engine == Engine::Finite)?;
-    let metric = outcome.metric();
-    let (solved, simulated) = (
-        metric.within(solved)?,
-        metric.within(outcome.simulated.as_ref()?)?,
-    );
+    let solved = outcome.summary(Engine::Finite)?;
+    let simulated = outcome.summary(Engine::Simulated)?;
     simulated.ci95?;
     let allowed = 0.01 * solved.mean + 2.0 * simulated.half_width();
     let check = Check::close(

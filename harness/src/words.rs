@@ -3,6 +3,7 @@
 use filch_model::Scenario;
 use serde_json::Value;
 
+use crate::lists::grouped;
 use crate::result::{Figure, Machine};
 
 /// `value` to four significant digits.
@@ -79,14 +80,46 @@ pub(crate) fn count(count: impl std::fmt::Display, noun: &str) -> String {
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
+/// `a`, `a and b`, `a, b and c`.
+pub(crate) fn list(items: &[impl AsRef<str>]) -> String {
+    let items: Vec<_> = items.iter().map(AsRef::as_ref).collect();
+    match items.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => items.concat(),
+    }
+}
+
+/// A finding, followed by what would help.
+pub(crate) fn advised(finding: &str, advice: Option<&str>) -> String {
+    match advice {
+        Some(advice) => format!("{finding}; {advice}"),
+        None => finding.to_owned(),
+    }
+}
+
+/// Each remark once, after the labels of what it is about. `glue` stands between those.
+pub(crate) fn remarks<'a>(
+    pairs: impl Iterator<Item = (String, &'a str)>,
+    glue: &str,
+) -> Vec<String> {
+    let line = |(remark, labels): (String, Vec<&str>)| match labels.len() {
+        ..=3 => format!("{}: {remark}", labels.join(glue)),
+        many => format!("{} and {} more: {remark}", labels[0], many - 1),
+    };
+    grouped(pairs).into_iter().map(line).collect()
+}
+
+/// The `[policy]` table, with its defaults filled in.
+pub(crate) fn policy_keys(scenario: &Scenario) -> Value {
+    serde_json::to_value(scenario).unwrap_or_default()["policy"].take()
+}
+
 /// The policy's kind with the keys that differ from their defaults: `probe (pull_rate = 1)`.
 pub(crate) fn policy(scenario: &Scenario) -> String {
-    let keys =
-        |scenario: &Scenario| serde_json::to_value(scenario).unwrap_or_default()["policy"].clone();
-    let own = keys(scenario);
+    let own = policy_keys(scenario);
     let kind = own["kind"].as_str().unwrap_or_default();
     let defaults = Scenario::from_toml(&format!("load = 0.5\npolicy.kind = '{kind}'"), 2);
-    let defaults = defaults.as_ref().map(keys).unwrap_or_default();
+    let defaults = defaults.as_ref().map(policy_keys).unwrap_or_default();
     let settings: Vec<_> = (own.as_object().into_iter().flatten())
         .filter(|&(key, value)| key != "kind" && *value != defaults[key])
         .map(|(key, value)| match value {
@@ -130,8 +163,9 @@ pub(crate) fn machine(machine: &Machine) -> String {
     text.trim_end().to_owned()
 }
 
-/// A signed change with its margin, as in `+0.12 ± 0.03`.
-pub(crate) fn change(change: Figure, decimals: usize) -> String {
+/// A signed change with its margin, as in `+0.12 ± 0.03`, to the last digit shown of `base`.
+pub(crate) fn change(change: Figure, base: f64) -> String {
+    let decimals = decimals(base, 4).min(6);
     let margin = change.margin().map(|half| format!(" ± {half:.decimals$}"));
     format!("{:+.decimals$}{}", change.value, margin.unwrap_or_default())
 }

@@ -71,6 +71,14 @@ impl Cli {
     }
 }
 
+fn exit_code(is_success: bool) -> ExitCode {
+    if is_success {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
+}
+
 /// The command line of this process, quoted for a shell.
 fn command_line() -> String {
     let words = std::env::args_os().skip(1);

@@ -20,7 +20,7 @@ pub(super) struct ScenarioFile {
 
 impl ScenarioFile {
     pub(super) fn load(&self) -> Result<Scenario> {
-        self.overrides.load(&self.path)
+        load_stable(&self.path, &self.overrides.set)
     }
 }
 
@@ -31,13 +31,11 @@ pub(super) struct Overrides {
     pub(super) set: Vec<Override>,
 }
 
-impl Overrides {
-    /// The scenario in the file, with the overrides, if it is stable.
-    pub(super) fn load(&self, path: &Path) -> Result<Scenario> {
-        let scenario = input::load_scenario(path, &self.set)?;
-        check_stability(&scenario).map_err(|error| Error::input(error).about(path.display()))?;
-        Ok(scenario)
-    }
+/// The scenario in the file, with the overrides, if it is stable.
+pub(super) fn load_stable(path: &Path, overrides: &[Override]) -> Result<Scenario> {
+    let scenario = input::load_scenario(path, overrides)?;
+    check_stability(&scenario).map_err(|error| Error::input(error).about(path.display()))?;
+    Ok(scenario)
 }
 
 /// Reads `0.05` or `5%`.

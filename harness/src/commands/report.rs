@@ -32,7 +32,7 @@ impl Args {
         let (mut documents, mut reproductions) = (Vec::new(), Vec::new());
         for path in &self.paths {
             for file in result_files(path)? {
-                match result::load_any(&file)? {
+                match result::load(&file)? {
                     Saved::Scenarios(document) => documents.push(document),
                     Saved::Papers(reproduction) => reproductions.push(reproduction),
                 }
@@ -48,7 +48,7 @@ impl Args {
         let document = result::merge(documents, command_line())?;
         let name = match &document {
             // Some points must not replace the file that holds them all.
-            Document::Sweep(sweep) if sweep.points.len() < sweep.size() => {
+            Document::Sweep(sweep) if sweep.is_partial() => {
                 format!("{} partial", sweep.name)
             }
             _ => document.name().to_owned(),

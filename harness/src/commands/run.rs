@@ -2,9 +2,9 @@
 
 use std::process::ExitCode;
 
-use super::command_line;
 use super::options::ScenarioFile;
 use super::threads::{self, ThreadOptions};
+use super::{command_line, exit_code};
 use crate::error::Result;
 use crate::output::OutputOptions;
 use crate::study::Study;
@@ -38,10 +38,6 @@ impl Args {
         let (document, is_complete) =
             threads::conduct(Study::Run, &[trials], scenario.name(), command)?;
         output.publish(&document)?;
-        Ok(if is_complete {
-            ExitCode::SUCCESS
-        } else {
-            ExitCode::FAILURE
-        })
+        Ok(exit_code(is_complete))
     }
 }

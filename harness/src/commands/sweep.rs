@@ -3,19 +3,19 @@
 use std::process::ExitCode;
 
 use clap::ValueEnum;
-use filch_model::check_stability;
+
 use filch_model::scenario::Override;
 
 use super::command_line;
-use super::options::ScenarioFile;
+use super::options::{ScenarioFile, load_stable};
 use super::threads::{self, ThreadOptions, VerdictOptions};
 use crate::error::{Error, Result};
-use crate::input;
+
 use crate::output::ReportOptions;
 use crate::result::{Axis, Document, Runtime};
 use crate::study::{Study, Trial};
 use crate::sweep::Sweeper;
-use crate::sweep::grid::{self, RUNTIME, Shard};
+use crate::sweep::grid::{self, Shard};
 use crate::theory::Effort;
 
 const EXAMPLES: &str = "\
@@ -61,7 +61,7 @@ impl Args {
                 .map(Runtime::to_string)
                 .collect();
             axes.push(Axis {
-                key: RUNTIME.to_owned(),
+                key: Axis::RUNTIME.to_owned(),
                 values,
             });
         }
@@ -79,10 +79,8 @@ impl Args {
             threads::check_all(grid.iter().map(|(_, trial)| trial))?;
             self.verdict.study(Effort::YARDSTICK)
         };
-        let (output, name) = (
-            self.output.with_report()?,
-            grid[0].1.scenario.name().to_owned(),
-        );
+        let output = self.output.with_report()?;
+        let name = grid[0].1.scenario.name().to_owned();
         let sweeper = Sweeper::new(&name, command, axes, grid, study, &self.output.folder()?)?;
         let (sweep, is_complete) = sweeper.run(self.shard)?;
         let file = match self.shard {
@@ -99,7 +97,7 @@ impl Args {
         let mut labels = Vec::new();
         for (axis, value) in axes.iter().zip(values) {
             labels.push(format!("{}={value}", axis.key));
-            if axis.key != RUNTIME {
+            if axis.key != Axis::RUNTIME {
                 overrides.push(Override::new(&axis.key, value));
                 continue;
             }
@@ -111,8 +109,7 @@ impl Args {
         }
         let name = labels.join(", ");
         let about = |error: Error| error.about(format_args!("at {name}"));
-        let scenario = input::load_scenario(&self.scenario.path, &overrides).map_err(about)?;
-        check_stability(&scenario).map_err(|error| about(Error::input(error)))?;
+        let scenario = load_stable(&self.scenario.path, &overrides).map_err(about)?;
         let trial = self.threads.trial(&scenario, runtime, command)?;
         Ok(Trial { name, ..trial })
     }

@@ -88,11 +88,11 @@ impl ThreadOptions {
                 stray.key()
             )));
         }
-        let other = (!self.set_pool.is_empty()).then(|| scenario.with(&self.set_pool));
-        Ok(other
-            .transpose()
-            .map_err(Error::input)?
-            .map(|other| other.policy().clone()))
+        if self.set_pool.is_empty() {
+            return Ok(None);
+        }
+        let other = scenario.with(&self.set_pool).map_err(Error::input)?;
+        Ok(Some(other.policy().clone()))
     }
 }
 
@@ -117,12 +117,7 @@ impl VerdictOptions {
 
     pub(super) fn exit_code(&self, document: &Document, is_complete: bool) -> ExitCode {
         let agrees = |outcome: &&Outcome| outcome.verdict == Some(Verdict::Agrees);
-        let is_good = is_complete && (!self.check || document.outcomes().iter().all(agrees));
-        if is_good {
-            ExitCode::SUCCESS
-        } else {
-            ExitCode::FAILURE
-        }
+        super::exit_code(is_complete && (!self.check || document.outcomes().iter().all(agrees)))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::options::Overrides;
+use super::options::{Overrides, load_stable};
 use super::threads::{self, ThreadOptions, VerdictOptions};
 use super::{command_line, quoted};
 use crate::error::Result;
@@ -47,8 +47,10 @@ impl Args {
         let (sets, name, effort) = if self.paths.is_empty() {
             (self.tour(&command)?, "tour", tour::EFFORT)
         } else {
-            let trials =
-                |path: &PathBuf| self.threads.trials(&self.overrides.load(path)?, &command);
+            let trials = |path: &PathBuf| {
+                let scenario = load_stable(path, &self.overrides.set)?;
+                self.threads.trials(&scenario, &command)
+            };
             let sets = self.paths.iter().map(trials).collect::<Result<_>>()?;
             (sets, "comparison", Effort::YARDSTICK)
         };

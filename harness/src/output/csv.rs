@@ -6,7 +6,7 @@ use filch_model::Summary;
 use filch_model::estimate::Percentile;
 
 use crate::error::{Error, Result};
-use crate::result::{Document, Engine, Figure, Outcome};
+use crate::result::{Document, Figure, Outcome};
 use crate::words;
 
 const COLUMNS: [&str; 16] = [
@@ -80,10 +80,7 @@ fn figures(outcome: &Outcome) -> Vec<[String; 7]> {
             end(1),
         ]);
     };
-    for engine in Engine::ALL {
-        let Some(estimate) = outcome.estimate(engine) else {
-            continue;
-        };
+    for (engine, estimate) in outcome.estimates() {
         let engine = saved_name(engine);
         let whole = ("", &estimate.response, &estimate.wait, estimate.rejected);
         let groups = (estimate.groups.iter())
@@ -136,11 +133,8 @@ fn figures(outcome: &Outcome) -> Vec<[String; 7]> {
 }
 
 fn statistics(summary: &Summary) -> impl Iterator<Item = (&'static str, Figure)> {
-    let percentiles = Percentile::ALL.into_iter().filter_map(|which| {
-        let value = summary.percentile(which)?;
-        let ci95 = summary.percentile_ci95.get(&which).copied();
-        Some((which.name(), Figure { value, ci95 }))
-    });
+    let percentiles = (Percentile::ALL.into_iter())
+        .filter_map(|which| Some((which.name(), Figure::percentile_of(summary, which)?)));
     [("mean", Figure::mean_of(summary))]
         .into_iter()
         .chain(percentiles)

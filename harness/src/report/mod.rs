@@ -15,9 +15,10 @@ mod sweep;
 mod tests;
 
 use crate::answer::answer;
+use crate::lists::distinct;
 use crate::output::files::Stems;
 use crate::result::reproduction::Reproduction;
-use crate::result::{Document, Engine, Outcome, Verdict};
+use crate::result::{Document, Engine, Machine, Outcome, Verdict};
 use crate::words;
 use chart::Chart;
 use page::{Badge, Block, Page, Rank, Section, Tone};
@@ -97,35 +98,16 @@ fn tally(outcomes: &[&Outcome]) -> Vec<Badge> {
         let count = having.count();
         (count > 0).then(|| Badge(Tone::of(verdict), format!("{verdict}: {count}")))
     };
-    let verdicts = [Verdict::Agrees, Verdict::Inconclusive, Verdict::Differs];
-    verdicts.into_iter().filter_map(badge).collect()
+    Verdict::ALL.into_iter().filter_map(badge).collect()
 }
 
-fn footer<'a>(origins: impl Iterator<Item = (&'a str, &'a crate::result::Machine)>) -> String {
+fn footer<'a>(origins: impl Iterator<Item = (&'a str, &'a Machine)>) -> String {
     let origins =
         origins.map(|(version, machine)| format!("filch {version} on {}", words::machine(machine)));
     match distinct(origins).join("; ") {
         none if none.is_empty() => none,
         origins => format!("Results of {origins}."),
     }
-}
-
-/// The items without repeats, in the order of their first appearance.
-fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let groups = grouped(items.into_iter().map(|item| (item, ())));
-    groups.into_iter().map(|(item, _)| item).collect()
-}
-
-/// The values of each key, with the keys in the order of their first appearance.
-fn grouped<K: PartialEq, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
-    let mut groups: Vec<(K, Vec<V>)> = Vec::new();
-    for (key, value) in pairs {
-        match groups.iter_mut().rfind(|(own, _)| *own == key) {
-            Some((_, values)) => values.push(value),
-            None => groups.push((key, vec![value])),
-        }
-    }
-    groups
 }
 
 /// Our own words as a title. A symbol such as `p99` or `r` keeps its case.

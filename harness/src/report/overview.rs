@@ -1,10 +1,10 @@
 //! Many scenarios side by side.
 
 use super::chart::{Axis, Chart, Ink, Key, Lane, Mark, Notation, Panel, Pen, Row, Rows, Style};
+use super::engine_name;
 use super::page::{Badge, Block, Cell, Column, Rank, Section, Table, Tone};
-use super::scenario::{self, clock, mean_of, time_cell};
-use super::{distinct, engine_name, grouped};
-use crate::answer::{best_mean, workload};
+use super::scenario::{self, time_cell};
+use crate::lists::{distinct, grouped};
 use crate::output::files::safe_stem;
 use crate::result::{Engine, Figure, Outcome, Runtime, Statistic, Tour, Verdict};
 use crate::words;
@@ -55,7 +55,11 @@ pub(super) fn tour(tour: &Tour) -> Vec<Section> {
         Some(peer) => format!("{}, {peer}", outcome.name),
     };
     let entries = entries(tour.results.iter().map(|outcome| (label(outcome), outcome)));
-    let groups = grouped(entries.iter().map(|entry| (workload(entry.outcome), entry)));
+    let groups = grouped(
+        entries
+            .iter()
+            .map(|entry| (entry.outcome.workload(), entry)),
+    );
     let rows = groups.iter().flat_map(|(_, members)| {
         members.iter().enumerate().map(|(index, entry)| {
             let heading = (index == 0).then(|| scenario::workload_words(entry.outcome));
@@ -86,7 +90,7 @@ pub(super) fn tour(tour: &Tour) -> Vec<Section> {
 
 /// The length of a model unit, if all agree on it.
 pub(super) fn common_clock<'a>(outcomes: impl IntoIterator<Item = &'a Outcome>) -> Option<f64> {
-    match distinct(outcomes.into_iter().map(clock))[..] {
+    match distinct(outcomes.into_iter().map(Outcome::unit_seconds))[..] {
         [only] => Some(only),
         _ => None,
     }
@@ -116,14 +120,14 @@ pub(super) fn metric_words<'a>(outcomes: impl IntoIterator<Item = &'a Outcome>) 
 
 /// The measured mean, with the luck of the sample taken out where that is known.
 pub(super) fn measured_mean(outcome: &Outcome) -> Option<(&'static str, Figure)> {
-    let name = match scenario::difference(outcome, Statistic::Mean) {
+    let name = match outcome.difference(Statistic::Mean) {
         Some(_) => "measured, luck taken out",
         None => "measured",
     };
     outcome
         .measured
         .as_ref()
-        .and(best_mean(outcome))
+        .and(outcome.best_mean())
         .map(|mean| (name, mean))
 }
 
@@ -137,17 +141,16 @@ pub(super) fn comparison<'a>(rows: impl Iterator<Item = (Row, &'a Outcome)>) -> 
         .iter()
         .flat_map(|lane| &lane.marks)
         .map(|mark| mark.at.value);
-    let axis = Axis::time(&what, common_clock(all())).log_if_wide(values);
-    let low = (!axis.log).then_some(0.0);
+    let axis = Axis::time(&what, common_clock(all())).log_or_from_zero(values);
     let means = Panel {
-        axis: axis.between(low, None),
+        axis,
         band: None,
         lanes,
     };
     let differences = difference_panel(
         all().map(|own| {
             (
-                scenario::difference(own, Statistic::Mean).map(|mean| mean.relative),
+                own.difference(Statistic::Mean).map(|mean| mean.relative),
                 own.verdict,
             )
         }),
@@ -180,13 +183,13 @@ fn mean_lane(outcome: &Outcome) -> Lane {
     let theory = theory
         .into_iter()
         .flatten()
-        .filter_map(|engine| Some((engine_name(engine), engine, mean_of(outcome, engine)?)));
+        .filter_map(|engine| Some((engine_name(engine), engine, outcome.mean(engine)?)));
     let measured = measured_mean(outcome).map(|(name, mean)| (name, Engine::Measured, mean));
     let mark = |(name, engine, at)| Mark::point(Key::new(name, Pen::of(engine), Style::Points), at);
     // Beside measured means, a predicted one would pass for a measurement.
     let is_unmeasured = outcome.run.is_some() && measured.is_none();
-    let note = best_mean(outcome).filter(|_| !is_unmeasured).map(|mean| {
-        let on_the_clock = words::seconds(mean.value * clock(outcome));
+    let note = outcome.best_mean().filter(|_| !is_unmeasured).map(|mean| {
+        let on_the_clock = words::seconds(mean.value * outcome.unit_seconds());
         (
             Ink::MUTED,
             format!("{} · {on_the_clock}", words::digits(mean.value, 3)),
@@ -264,31 +267,26 @@ pub(super) fn tabulate(heading: &str, entries: &[Entry], command: &str) -> Vec<B
     blocks
 }
 
-fn row(
-    &Entry {
-        ref label,
-        outcome,
-        ref id,
-    }: &Entry,
-) -> Vec<Cell> {
+fn row(entry: &Entry) -> Vec<Cell> {
+    let outcome = entry.outcome;
     let time = |figure: Option<Figure>| Cell::or_dash(figure.map(|own| time_cell(outcome, own)));
     let expected = outcome.yardstick().and_then(|(engine, _)| {
-        let mut cell = time_cell(outcome, Figure::new(mean_of(outcome, engine)?.value, None));
+        let mut cell = time_cell(outcome, Figure::new(outcome.mean(engine)?.value, None));
         if engine == Engine::Simulated {
             cell.text.insert(0, '~');
         }
         Some(cell)
     });
-    let p99 = scenario::summary(outcome, Engine::Measured).and_then(|time| time.p99);
-    let difference = scenario::difference(outcome, Statistic::Mean);
+    let p99 = outcome.summary(Engine::Measured).and_then(|time| time.p99);
+    let difference = outcome.difference(Statistic::Mean);
     vec![
         Cell {
-            link: id.clone(),
-            ..Cell::new(label)
+            link: entry.id.clone(),
+            ..Cell::new(&entry.label)
         },
-        time(mean_of(outcome, Engine::Limit)),
+        time(outcome.mean(Engine::Limit)),
         Cell::or_dash(expected),
-        time(mean_of(outcome, Engine::Measured)),
+        time(outcome.mean(Engine::Measured)),
         time(difference.map(|own| own.adjusted())),
         time(p99.map(|value| Figure::new(value, None))),
         Cell::or_dash(difference.map(|own| words::difference(own.relative))),
@@ -313,16 +311,11 @@ fn remarks(entries: &[Entry], of: fn(&Outcome) -> Vec<String>) -> Vec<String> {
             .into_iter()
             .map(|remark| (remark, &*entry.label))
     });
-    let groups = grouped(pairs);
-    let line = |(remark, labels): &(String, Vec<&str>)| match labels[..] {
-        [first, _, _, _, ..] => format!("{first} and {} more: {remark}", labels.len() - 1),
-        _ => format!("{}: {remark}", labels.join(" · ")),
-    };
-    let mut lines: Vec<_> = groups.iter().take(MOST).map(line).collect();
-    if groups.len() > MOST {
+    let mut lines = words::remarks(pairs, " · ");
+    if lines.len() > MOST {
+        let rest = lines.split_off(MOST).len();
         lines.push(format!(
-            "… and {} more, in the scenarios' own sections.",
-            groups.len() - MOST
+            "… and {rest} more, in the scenarios' own sections."
         ));
     }
     lines

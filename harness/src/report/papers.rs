@@ -1,8 +1,8 @@
 //! The page of `filch reproduce`.
 
-use super::chart::{Axis, Chart, Key, Notation, Pen, Plot, Series, Shape, Style};
-use super::distinct;
+use super::chart::{Axis, Chart, Key, Notation, Pen, Plot, Series, Style};
 use super::page::{Badge, Block, Cell, Column, Page, Section, Table, Tone};
+use crate::lists::distinct;
 use crate::output::files::safe_stem;
 use crate::result::reproduction::{
     self, Curve, Entry, Exhibit, Grid, Match, Paper, PlotAxis, Reproduction, Source,
@@ -136,17 +136,11 @@ fn chart(exhibit: &Exhibit, plot: &reproduction::Plot, labels: &[&str]) -> Optio
         );
         let has_line = (plot.curves.iter())
             .any(|own| own.label == curve.label && own.source == Source::Solved);
-        let ring = Pen {
-            shape: Shape::Circle,
-            filled: false,
-            ..pen
-        };
-        let (pen, style) = match curve.source {
-            Source::Solved => (pen, Style::Line),
-            Source::Region => (pen, Style::Area),
-            Source::Simulated if has_line => (pen, Style::Points),
-            Source::Simulated => (pen, Style::Joined),
-            Source::Printed => (ring, Style::Points),
+        let style = match curve.source {
+            Source::Solved => Style::Line,
+            Source::Region => Style::Area,
+            Source::Simulated if has_line => Style::Points,
+            Source::Simulated => Style::Joined,
         };
         Series::new(
             Key::new(&curve.label, pen, style),
@@ -156,7 +150,6 @@ fn chart(exhibit: &Exhibit, plot: &reproduction::Plot, labels: &[&str]) -> Optio
     let meaning = |curve: &Curve| match curve.source {
         Source::Solved | Source::Region => "Lines are solved.",
         Source::Simulated => "Points are simulated, and any bars are 95% intervals.",
-        Source::Printed => "Rings are the paper's printed values.",
     };
     let mut x = axis(&plot.x);
     let places = distinct(

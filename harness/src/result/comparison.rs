@@ -17,6 +17,10 @@ labelled! {
     }
 }
 
+impl Verdict {
+    pub(crate) const ALL: [Self; 3] = [Self::Agrees, Self::Inconclusive, Self::Differs];
+}
+
 labelled! {
     enum Metric {
         Response = "response time",

@@ -16,18 +16,7 @@ pub(crate) enum Saved {
     Papers(Reproduction),
 }
 
-/// Reads a result, a tour or a sweep.
-pub(crate) fn load(path: &Path) -> Result<Document> {
-    match load_any(path)? {
-        Saved::Scenarios(document) => Ok(document),
-        Saved::Papers(_) => Err(Error::input(
-            "it holds the papers' tables, not a scenario's result",
-        )
-        .about(path.display())),
-    }
-}
-
-pub(crate) fn load_any(path: &Path) -> Result<Saved> {
+pub(crate) fn load(path: &Path) -> Result<Saved> {
     let text = crate::input::read_text(path)?;
     parse(&text).map_err(|error| error.about(path.display()))
 }

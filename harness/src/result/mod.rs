@@ -11,13 +11,14 @@ mod sweep;
 
 use std::collections::BTreeMap;
 
+use filch_model::estimate::Percentile;
 use filch_model::{Estimate, Scenario, Summary};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use comparison::*;
 #[cfg(test)]
 pub(crate) use load::parse;
-pub(crate) use load::{Saved, load, load_any, merge};
+pub(crate) use load::{Saved, load, merge};
 pub(crate) use run::*;
 pub(crate) use sweep::*;
 
@@ -25,7 +26,7 @@ pub(crate) use sweep::*;
 pub(crate) const FORMAT: u32 = 1;
 
 /// The reason in [`Outcome::missing`] for an engine that the command does not use.
-pub(crate) const NOT_ASKED: &str = "not asked for";
+const NOT_ASKED: &str = "not asked for";
 
 /// An enum that is saved in snake case and displayed as the given words.
 macro_rules! labelled {
@@ -167,6 +168,18 @@ impl Outcome {
         }
     }
 
+    /// The engines that have an estimate, from the limit to the raw measurement.
+    pub(crate) fn estimates(&self) -> impl Iterator<Item = (Engine, &Estimate)> {
+        (Engine::ALL.into_iter()).filter_map(|engine| Some((engine, self.estimate(engine)?)))
+    }
+
+    /// The engines that were asked and have no estimate, each with its reason.
+    pub(crate) fn absences(&self) -> impl Iterator<Item = (Engine, &str)> {
+        (self.missing.iter())
+            .map(|(&engine, reason)| (engine, reason.as_str()))
+            .filter(|&(_, reason)| reason != NOT_ASKED)
+    }
+
     /// The value for this number of workers: solved if that is exact, and otherwise simulated.
     pub(crate) fn yardstick(&self) -> Option<(Engine, &Estimate)> {
         let solved = self.finite.as_ref().map(|finite| (Engine::Finite, finite));
@@ -184,6 +197,53 @@ impl Outcome {
     /// The time by which the scenario is judged.
     pub(crate) fn metric(&self) -> Metric {
         Metric::of(&self.scenario)
+    }
+
+    /// What an engine says of that time.
+    pub(crate) fn summary(&self, engine: Engine) -> Option<&Summary> {
+        self.metric().within(self.estimate(engine)?)
+    }
+
+    pub(crate) fn mean(&self, engine: Engine) -> Option<Figure> {
+        self.summary(engine).map(Figure::mean_of)
+    }
+
+    /// The measured mean with the luck of its sample taken out, else as measured, else from theory.
+    pub(crate) fn best_mean(&self) -> Option<Figure> {
+        if let Some(mean) = self.difference(Statistic::Mean) {
+            return Some(mean.adjusted());
+        }
+        let theory = self.yardstick().map_or(Engine::Limit, |(engine, _)| engine);
+        self.mean(Engine::Measured).or_else(|| self.mean(theory))
+    }
+
+    pub(crate) fn difference(&self, statistic: Statistic) -> Option<&Difference> {
+        self.comparison.as_ref()?.of(statistic)
+    }
+
+    /// The comparison if it has steps, with the engine at whose mean they start.
+    pub(crate) fn gap(&self) -> Option<(Engine, &Comparison)> {
+        let comparison = self.comparison.as_ref()?;
+        let origin = match self.summary(Engine::Limit) {
+            Some(_) => Engine::Limit,
+            None => comparison.reference,
+        };
+        (!comparison.steps.is_empty()).then_some((origin, comparison))
+    }
+
+    /// The seconds in a model unit.
+    pub(crate) fn unit_seconds(&self) -> f64 {
+        let planned = self.scenario.run().time_unit.as_secs_f64();
+        (self.run.as_ref()).map_or(planned, |run| run.time_unit_seconds)
+    }
+
+    /// The scenario without its name, policy, seed and duration: equal for outcomes that can be ranked.
+    pub(crate) fn workload(&self) -> serde_json::Value {
+        let mut keys = serde_json::to_value(&self.scenario).unwrap_or_default();
+        for pointer in ["/name", "/policy", "/run/seed", "/run/duration"] {
+            keys.pointer_mut(pointer).map(serde_json::Value::take);
+        }
+        keys
     }
 
     /// Records an engine's estimate, or the reason that it has none.
@@ -234,6 +294,13 @@ impl Figure {
             value: summary.mean,
             ci95: summary.ci95,
         }
+    }
+
+    pub(crate) fn percentile_of(summary: &Summary, which: Percentile) -> Option<Self> {
+        Some(Self {
+            value: summary.percentile(which)?,
+            ci95: summary.percentile_ci95.get(&which).copied(),
+        })
     }
 
     /// Half the width of the interval.

@@ -46,17 +46,17 @@ impl Reproduction {
                 };
                 format!("{count} {}", if *count == 1 { one } else { many })
             });
-        let mut clauses: Vec<_> = clauses.collect();
-        let mut sentences = Vec::from_iter(clauses.pop().map(|last| {
+        let clauses: Vec<_> = clauses.collect();
+        let mut sentences = Vec::new();
+        if !clauses.is_empty() {
             let all: usize = counts.iter().map(|(_, count)| count).sum();
-            let glue = if clauses.is_empty() { "" } else { " and " };
-            format!(
-                "Of {} in {}, {}{glue}{last}.",
+            sentences.push(format!(
+                "Of {} in {}, {}.",
                 words::count(all, "printed value"),
                 words::count(self.papers.len(), "paper"),
-                clauses.join(", "),
-            )
-        }));
+                words::list(&clauses),
+            ));
+        }
         let exhibits = self.papers.iter().flat_map(|paper| &paper.exhibits);
         let plots = exhibits.flat_map(|exhibit| &exhibit.plots);
         let charts = words::count(plots.clone().count(), "chart");
@@ -257,8 +257,6 @@ labelled! {
         Region = "region",
         /// Drawn as points with their intervals, joined if no solved curve has their label.
         Simulated = "simulated",
-        /// Drawn as rings.
-        Printed = "printed",
     }
 }
 

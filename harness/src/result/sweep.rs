@@ -23,6 +23,18 @@ impl Sweep {
     pub(crate) fn size(&self) -> usize {
         (self.axes.iter()).fold(1, |size, axis| size.saturating_mul(axis.values.len()))
     }
+
+    pub(crate) fn is_partial(&self) -> bool {
+        self.points.len() < self.size()
+    }
+
+    /// Of a point's `values`, those that change the jobs. Points that agree on them are compared.
+    pub(crate) fn workload<'a>(&self, values: &'a [String]) -> Vec<&'a str> {
+        (self.axes.iter().zip(values))
+            .filter(|(axis, _)| !axis.is_compared())
+            .map(|(_, value)| value.as_str())
+            .collect()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,6 +43,21 @@ pub(crate) struct Axis {
     pub(crate) key: String,
     /// As the user wrote them.
     pub(crate) values: Vec<String>,
+}
+
+impl Axis {
+    /// The one key that is not a scenario's.
+    pub(crate) const RUNTIME: &str = "runtime";
+
+    /// The key as tables and charts show it.
+    pub(crate) fn short_key(&self) -> &str {
+        self.key.strip_prefix("policy.").unwrap_or(&self.key)
+    }
+
+    /// Whether its values are compared on the same jobs, as policies and runtimes are.
+    pub(crate) fn is_compared(&self) -> bool {
+        self.key == Self::RUNTIME || self.key.split('.').next() == Some("policy")
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

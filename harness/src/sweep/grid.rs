@@ -10,9 +10,6 @@ use crate::result::Axis;
 
 const MAX_POINTS: usize = 10_000;
 
-/// The axis that is no key of the scenario.
-pub(crate) const RUNTIME: &str = "runtime";
-
 impl FromStr for Axis {
     type Err = String;
 
@@ -63,34 +60,22 @@ pub(crate) fn points(axes: &[Axis]) -> Result<Vec<Vec<String>>> {
             "--vary names `{key}` twice; list all its values in one"
         )));
     }
-    let mut points = vec![Vec::new()];
+    let mut points: Vec<Vec<String>> = vec![Vec::new()];
     for axis in axes {
         if points.len() * axis.values.len() > MAX_POINTS {
             return Err(Error::input(format_args!(
                 "the sweep has more than {MAX_POINTS} points; vary fewer values"
             )));
         }
-        let extend = |point: &Vec<String>| {
-            Vec::from_iter(
-                axis.values
-                    .iter()
-                    .map(|value| [point.as_slice(), std::slice::from_ref(value)].concat()),
-            )
-        };
-        points = points.iter().flat_map(extend).collect();
+        let mut longer = Vec::new();
+        for point in &points {
+            for value in &axis.values {
+                longer.push(point.iter().chain([value]).cloned().collect());
+            }
+        }
+        points = longer;
     }
     Ok(points)
-}
-
-/// The point's values on the axes that change the jobs. Points that agree on them are compared.
-pub(crate) fn workload<'a>(axes: &[Axis], values: &'a [String]) -> Vec<&'a String> {
-    let is_compared =
-        |axis: &Axis| axis.key == RUNTIME || axis.key.split('.').next() == Some("policy");
-    let pairs = axes.iter().zip(values);
-    pairs
-        .filter(|(axis, _)| !is_compared(axis))
-        .map(|(_, value)| value)
-        .collect()
 }
 
 /// One of several equal parts of a sweep.

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::interrupt;
 use crate::output::files::{Folder, safe_stem};
 use crate::output::{histograms, to_json};
-use crate::result::{self, Axis, Document, Ending, FORMAT, Outcome, Point, Sweep};
+use crate::result::{self, Axis, Document, Ending, FORMAT, Outcome, Point, Saved, Sweep};
 use crate::study::{Study, Trial};
 use crate::terminal::{self, Progress};
 use crate::words;
@@ -86,11 +86,8 @@ impl Sweeper {
                 [points.len(), turn.len()].map(|count| count as f64 / own.len() as f64);
             self.study
                 .conduct(&trials, &progress.part(from, span), |place, outcome| {
-                    if outcome
-                        .run
-                        .as_ref()
-                        .is_none_or(|run| run.ending != Ending::Interrupted)
-                    {
+                    let ending = outcome.run.as_ref().map(|run| run.ending);
+                    if ending != Some(Ending::Interrupted) {
                         points.push(self.save(turn[place].1, outcome)?);
                     }
                     Ok(())
@@ -115,19 +112,15 @@ impl Sweeper {
         ))
     }
 
-    /// The points with the set of those that they are compared with, a set's side by side.
+    /// Each point's index after that of the first point that it is compared with, sorted so that
+    /// compared points stand side by side.
     fn order(&self) -> Vec<(usize, usize)> {
-        let mut sets = HashMap::new();
-        let mut order: Vec<_> = (self.grid.iter().enumerate())
-            .map(|(index, (values, _))| {
-                (
-                    *sets
-                        .entry(grid::workload(&self.outline.axes, values))
-                        .or_insert(index),
-                    index,
-                )
-            })
-            .collect();
+        let mut firsts = HashMap::new();
+        let mut order = Vec::new();
+        for (index, (values, _)) in self.grid.iter().enumerate() {
+            let first = firsts.entry(self.outline.workload(values)).or_insert(index);
+            order.push((*first, index));
+        }
         order.sort_unstable();
         order
     }
@@ -157,7 +150,7 @@ impl Sweeper {
         let path =
             Some(self.store.path().join(stem(index) + ".json")).filter(|path| path.exists())?;
         match result::load(&path) {
-            Ok(Document::Sweep(part)) if part.id == self.outline.id => {
+            Ok(Saved::Scenarios(Document::Sweep(part))) if part.id == self.outline.id => {
                 part.points.into_iter().find(|point| point.index == index)
             }
             Ok(_) => None,

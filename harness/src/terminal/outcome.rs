@@ -3,20 +3,18 @@
 use filch_model::{Estimate, Summary};
 
 use super::{BAD, Cell, GOOD, Table, bullet, or_dash, paragraph, verdict_cell};
-use crate::result::{Comparison, Engine, Figure, Metric, NOT_ASKED, Outcome, Run};
+use crate::result::{Comparison, Engine, Figure, Metric, Outcome, Run};
 use crate::words::{self, number};
 
 pub(super) fn details(outcome: &Outcome) -> String {
     let scenario = &outcome.scenario;
-    let estimates: Vec<_> = (Engine::ALL.into_iter())
-        .filter_map(|engine| Some((engine, outcome.estimate(engine)?)))
-        .collect();
+    let estimates: Vec<_> = outcome.estimates().collect();
     let mut sections = vec![paragraph(format_args!(
         "{}: {}, policy {}. Times are in model units of {}; ± is a 95% interval.",
         outcome.name,
         words::system(scenario),
         words::policy(scenario),
-        words::seconds(scenario.run().time_unit.as_secs_f64()),
+        words::seconds(outcome.unit_seconds()),
     ))];
     if !estimates.is_empty() {
         if outcome.metric() == Metric::DrainTime {
@@ -28,13 +26,9 @@ pub(super) fn details(outcome: &Outcome) -> String {
             sections.push(groups(outcome, &estimates));
         }
     }
-    if let Some(comparison) = outcome
-        .comparison
-        .as_ref()
-        .filter(|own| !own.steps.is_empty())
-    {
+    if let Some((origin, comparison)) = outcome.gap() {
         sections.push(differences(comparison));
-        sections.push(steps(comparison, outcome));
+        sections.push(steps(origin, comparison));
     }
     sections.extend(outcome.run.as_ref().map(checks));
     sections.push(notes(outcome, &estimates).iter().map(bullet).collect());
@@ -133,18 +127,13 @@ fn differences(comparison: &Comparison) -> String {
     table.to_string()
 }
 
-fn steps(comparison: &Comparison, outcome: &Outcome) -> String {
+fn steps(origin: Engine, comparison: &Comparison) -> String {
     let mut table = Table::new(["where the gap comes from", ">step", ">mean"]);
-    let limit = (outcome.limit.as_ref()).and_then(|limit| comparison.metric.within(limit));
-    let origin = limit.map_or(comparison.reference, |_| Engine::Limit);
     let mut total = comparison.start;
     table.row([origin.to_string(), String::new(), number(total)]);
-    let decimals = number(total)
-        .split_once('.')
-        .map_or(0, |(_, part)| part.len());
     for step in &comparison.steps {
         total += step.change.value;
-        let change = words::change(step.change, decimals);
+        let change = words::change(step.change, comparison.start);
         table.row([step.kind.to_string(), change, number(total)]);
     }
     table.to_string()
@@ -158,10 +147,7 @@ fn checks(run: &Run) -> String {
         } else {
             ("FAIL", BAD)
         };
-        let finding = match &check.advice {
-            Some(advice) => format!("{}; {advice}", check.detail),
-            None => check.detail.clone(),
-        };
+        let finding = words::advised(&check.detail, check.advice.as_deref());
         table.row([
             check.kind.to_string().into(),
             Cell::styled(mark, style),
@@ -172,11 +158,8 @@ fn checks(run: &Run) -> String {
 }
 
 fn notes(outcome: &Outcome, estimates: &[(Engine, &Estimate)]) -> Vec<String> {
-    let missing = outcome
-        .missing
-        .iter()
-        .filter(|(_, reason)| *reason != NOT_ASKED);
-    let mut notes: Vec<_> = missing
+    let mut notes: Vec<_> = outcome
+        .absences()
         .map(|(engine, reason)| format!("No {engine} value: {reason}"))
         .collect();
     for (engine, estimate) in estimates {

@@ -1,7 +1,7 @@
 //! Many scenarios in one table.
 
 use super::{Cell, Table, bullet, or_dash, paragraph, verdict_cell};
-use crate::result::{Engine, Figure, NOT_ASKED, Outcome, Statistic, Sweep, Tour};
+use crate::result::{Axis, Engine, Outcome, Statistic, Sweep, Tour};
 use crate::words::{self, number};
 
 const KEY: &str = "Means in model time units; ± is a 95% interval. limit: infinitely many workers. \
@@ -10,17 +10,9 @@ const KEY: &str = "Means in model time units; ± is a 95% interval. limit: infin
     the luck of the sample cancels.";
 
 pub(super) fn tour(tour: &Tour) -> String {
+    let is_repeated = |name: &str| tour.results.iter().filter(|own| own.name == name).count() > 1;
     let label = |outcome: &Outcome| match &outcome.run {
-        Some(run)
-            if tour
-                .results
-                .iter()
-                .filter(|own| own.name == outcome.name)
-                .count()
-                > 1 =>
-        {
-            format!("{}, {}", outcome.name, run.runtime)
-        }
+        Some(run) if is_repeated(&outcome.name) => format!("{}, {}", outcome.name, run.runtime),
         _ => outcome.name.clone(),
     };
     let rows = tour.results.iter().map(|outcome| (label(outcome), outcome));
@@ -28,8 +20,7 @@ pub(super) fn tour(tour: &Tour) -> String {
 }
 
 pub(super) fn sweep(sweep: &Sweep) -> String {
-    let short = |key: &str| key.strip_prefix("policy.").unwrap_or(key).to_owned();
-    let keys: Vec<_> = sweep.axes.iter().map(|axis| short(&axis.key)).collect();
+    let keys: Vec<_> = sweep.axes.iter().map(Axis::short_key).collect();
     let rows = sweep
         .points
         .iter()
@@ -47,7 +38,7 @@ fn overview(heading: &str, rows: &[(String, &Outcome)]) -> String {
         ">difference",
         "verdict",
     ]);
-    let mut notes: Vec<(String, Vec<&str>)> = Vec::new();
+    let mut notes = Vec::new();
     for (label, outcome) in rows {
         let figures = [label.clone()].into_iter().chain(figures(outcome));
         table.row(
@@ -55,36 +46,32 @@ fn overview(heading: &str, rows: &[(String, &Outcome)]) -> String {
                 .map(Cell::from)
                 .chain([verdict_cell(outcome.verdict)]),
         );
-        for remark in remarks(outcome) {
-            match notes.iter_mut().find(|(own, _)| *own == remark) {
-                Some((_, labels)) => labels.push(label),
-                None => notes.push((remark, vec![label])),
-            }
-        }
+        notes.extend(
+            remarks(outcome)
+                .into_iter()
+                .map(|remark| (remark, label.as_str())),
+        );
     }
-    let notes = notes.iter().map(|(remark, labels)| match labels[..] {
-        [first, _, _, _, ..] => bullet(format_args!(
-            "{first} and {} more: {remark}",
-            labels.len() - 1
-        )),
-        _ => bullet(format_args!("{}: {remark}", labels.join("; "))),
-    });
-    format!("{table}\n{}{}", paragraph(KEY), notes.collect::<String>())
+    let notes = words::remarks(notes.into_iter(), "; ");
+    format!(
+        "{table}\n{}{}",
+        paragraph(KEY),
+        String::from_iter(notes.iter().map(bullet))
+    )
 }
 
 fn figures(outcome: &Outcome) -> [String; 5] {
-    let time = |engine| outcome.metric().within(outcome.estimate(engine)?);
     let finite = outcome.yardstick().and_then(|(engine, _)| {
         let mark = if engine == Engine::Simulated { "~" } else { "" };
-        Some(format!("{mark}{}", number(time(engine)?.mean)))
+        Some(format!("{mark}{}", number(outcome.mean(engine)?.value)))
     });
-    let measured = time(Engine::Measured);
-    let difference = (outcome.comparison.as_ref()).and_then(|own| own.of(Statistic::Mean));
+    let p99 = outcome.summary(Engine::Measured).and_then(|time| time.p99);
+    let difference = outcome.difference(Statistic::Mean);
     [
-        or_dash(time(Engine::Limit), |limit| number(limit.mean)),
+        or_dash(outcome.mean(Engine::Limit), |limit| number(limit.value)),
         or_dash(finite, |text| text),
-        or_dash(measured.map(Figure::mean_of), words::figure),
-        or_dash(measured.and_then(|time| time.p99), number),
+        or_dash(outcome.mean(Engine::Measured), words::figure),
+        or_dash(p99, number),
         or_dash(difference.map(|own| own.relative), words::difference),
     ]
 }
@@ -93,17 +80,13 @@ fn figures(outcome: &Outcome) -> [String; 5] {
 fn remarks(outcome: &Outcome) -> Vec<String> {
     let mut remarks = Vec::new();
     let limit = outcome
-        .missing
-        .get(&Engine::Limit)
-        .filter(|&reason| reason != NOT_ASKED);
-    remarks.extend(limit.map(|reason| format!("no limit: {reason}")));
+        .absences()
+        .find(|&(engine, _)| engine == Engine::Limit);
+    remarks.extend(limit.map(|(_, reason)| format!("no limit: {reason}")));
     if let Some(comparison) = &outcome.comparison
         && let Some(cause) = &comparison.cause
     {
-        remarks.push(match &comparison.advice {
-            Some(advice) => format!("{cause}; {advice}"),
-            None => cause.clone(),
-        });
+        remarks.push(words::advised(cause, comparison.advice.as_deref()));
     }
     remarks.extend(outcome.run.iter().flat_map(|run| run.notes.clone()));
     remarks

@@ -68,13 +68,13 @@ impl Table {
     fn widths(&self) -> Vec<usize> {
         const NARROWEST_WORDS: usize = 10;
         let columns = self.is_figures.len();
-        let widest = |column: usize| {
+        let cell_widths = |column: usize| {
             self.rows
                 .iter()
                 .map(move |row| display_width(&row[column].text))
         };
         let mut widths: Vec<_> = (0..columns)
-            .map(|column| widest(column).max().unwrap_or(0).min(WIDTH))
+            .map(|column| cell_widths(column).max().unwrap_or(0).min(WIDTH))
             .collect();
         let room = WIDTH.saturating_sub(GUTTER * columns.saturating_sub(1));
         while widths.iter().sum::<usize>() > room.max(columns) {

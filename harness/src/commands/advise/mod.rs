@@ -10,7 +10,7 @@ use filch_model::Scenario;
 use filch_model::advice::{Advice, AdviceError, Advisor, Objective};
 
 use super::options::ScenarioFile;
-use super::{command_line, threads};
+use super::{command_line, exit_code, threads};
 use crate::error::{Error, Result};
 use crate::input;
 use crate::measure::Settings;
@@ -79,14 +79,14 @@ impl Args {
             .map_err(|error| Error::input(error).about(path.display()))?;
 
         // Whatever becomes of the real runs, the advice is still printed.
-        let runs = self.confirm.then(|| confirm(&advice)).transpose();
-        let (runs, is_complete) = runs.map(Option::unwrap_or_default).map_or_else(
-            |error| {
+        let (runs, is_complete) = match self.confirm.then(|| confirm(&advice)) {
+            None => (Vec::new(), true),
+            Some(Ok(confirmed)) => confirmed,
+            Some(Err(error)) => {
                 terminal::error(&error);
                 (Vec::new(), false)
-            },
-            |runs| (runs, !crate::interrupt::requested()),
-        );
+            }
+        };
         let unit = scenario.run().time_unit;
         let budget = self.probe_budget.map(|budget| budget.per(unit));
         let recommendation = Recommendation::new(&scenario, &advice, budget, &runs, command_line());
@@ -99,10 +99,7 @@ impl Args {
                 folder.write(&format!("{stem}.advised.toml"), advised)?,
             ])?;
         }
-        Ok(match is_complete {
-            true => ExitCode::SUCCESS,
-            false => ExitCode::FAILURE,
-        })
+        Ok(exit_code(is_complete))
     }
 
     fn objective(&self) -> Result<Option<Objective>> {
@@ -137,8 +134,8 @@ impl Args {
     }
 }
 
-/// Runs the leaders in turn, on the same jobs.
-fn confirm(advice: &Advice) -> Result<Vec<Outcome>> {
+/// Runs the leaders in turn, on the same jobs. Also says whether each has a result.
+fn confirm(advice: &Advice) -> Result<(Vec<Outcome>, bool)> {
     let trials: Vec<_> = (advice.ranking.iter().enumerate())
         .filter(|(place, entry)| *place < CONFIRMED || entry.is_current)
         .map(|(_, entry)| Trial {
@@ -149,6 +146,10 @@ fn confirm(advice: &Advice) -> Result<Vec<Outcome>> {
         })
         .collect();
     threads::check_all(&trials)?;
-    let (document, _) = threads::conduct(Study::Run, &[trials], "advice", command_line())?;
-    Ok(document.outcomes().into_iter().cloned().collect())
+    let (document, is_complete) =
+        threads::conduct(Study::Run, &[trials], "advice", command_line())?;
+    Ok((
+        document.outcomes().into_iter().cloned().collect(),
+        is_complete,
+    ))
 }

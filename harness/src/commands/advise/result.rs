@@ -118,7 +118,7 @@ impl Ranked {
         Self {
             rank: if entry.is_best { 1 } else { place },
             name: words::policy(&entry.scenario),
-            policy: policy_table(&entry.scenario),
+            policy: words::policy_keys(&entry.scenario),
             rust: rust_source(&entry.scenario),
             current: entry.is_current,
             simulated: figure(entry.figure),
@@ -142,17 +142,13 @@ impl Point {
             jobs_per_second: jobs_per_unit / scenario.run().time_unit.as_secs_f64(),
             simulated: figure(point.figure),
             name: words::policy(scenario),
-            policy: policy_table(scenario),
+            policy: words::policy_keys(scenario),
         }
     }
 }
 
 fn figure(figure: advice::Figure) -> Figure {
     Figure::new(figure.value, Some(figure.margin))
-}
-
-fn policy_table(scenario: &Scenario) -> Value {
-    serde_json::to_value(scenario).unwrap_or_default()["policy"].take()
 }
 
 /// The objective as a run measured it. Only the usual percentiles have an interval.
@@ -165,11 +161,9 @@ fn within(estimate: &Estimate, objective: Objective) -> Option<Figure> {
     };
     let mut usual = Percentile::ALL.into_iter();
     if let Some(usual) = usual.find(|usual| (usual.share() - share).abs() < 1e-9) {
-        return Some(Figure {
-            value: response.percentile(usual)?,
-            ci95: response.percentile_ci95.get(&usual).copied(),
-        });
+        return Figure::percentile_of(response, usual);
     }
+    // Between two of its points, the tail is taken to fall exponentially.
     let chance = 1.0 - share;
     let &[[early, above], [late, below]] =
         (response.tail.array_windows()).find(|[_, later]| later[1] <= chance)?;

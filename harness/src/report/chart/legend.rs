@@ -3,6 +3,7 @@
 use super::canvas::{Anchor, Canvas};
 use super::pen::{Ink, Pen};
 use super::text::{self, LINE};
+use crate::lists::distinct;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::report) enum Style {
@@ -75,20 +76,15 @@ const SAMPLE: f64 = 20.0;
 
 /// Draws the key from `top` down in as many rows as it takes, and returns where it ends.
 pub(super) fn draw(canvas: &mut Canvas, keys: &[&Key], mut top: f64, width: f64) -> f64 {
-    let mut distinct: Vec<&Key> = Vec::new();
-    for key in keys.iter().filter(|key| !key.label.is_empty()) {
-        if !distinct.contains(key) {
-            distinct.push(key);
-        }
-    }
+    let mut named = distinct(keys.iter().copied().filter(|key| !key.label.is_empty()));
     let (mut left, mut bottom) = (1.0, top);
-    while let Some(&first) = distinct.first() {
+    while let Some(&first) = named.first() {
         let lines = text::wrap(&first.label, width - SAMPLE - 8.0, 2);
         let needed = SAMPLE + 5.0 + text::widest(&lines);
         if left + needed > width {
             (left, top) = (1.0, bottom);
         }
-        for key in distinct.extract_if(.., |key| key.label == first.label) {
+        for key in named.extract_if(.., |key| key.label == first.label) {
             key.draw_sample(canvas, left, top + LINE / 2.0);
         }
         let end = canvas.lines(Ink::TEXT, [left + SAMPLE + 5.0, top], Anchor::Start, &lines);

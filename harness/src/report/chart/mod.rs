@@ -13,7 +13,7 @@ use maud::{Markup, PreEscaped, html};
 use super::page::clean;
 use canvas::{Anchor, Canvas, Px};
 pub(super) use legend::{Key, Style};
-pub(super) use pen::{Ink, Pen, Shape, dark_rules};
+pub(super) use pen::{Ink, Pen, dark_rules};
 pub(super) use plot::{Band, Plot, Series};
 pub(super) use rows::{Lane, Mark, Panel, Row, Rows};
 pub(super) use scale::{Axis, Notation};

@@ -58,7 +58,7 @@ pub(in crate::report) fn dark_rules() -> String {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::report) enum Shape {
+pub(super) enum Shape {
     Circle,
     Square,
     Triangle,
@@ -71,15 +71,15 @@ pub(in crate::report) enum Shape {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::report) struct Pen {
     pub(in crate::report) ink: Ink,
-    pub(in crate::report) shape: Shape,
-    pub(in crate::report) filled: bool,
-    pub(in crate::report) dash: Option<&'static str>,
+    pub(super) shape: Shape,
+    pub(super) filled: bool,
+    pub(super) dash: Option<&'static str>,
 }
 
 impl Pen {
     /// How many series [`Pen::nth`] tells apart by colour.
     pub(in crate::report) const COLOURS: usize = Ink::SERIES.len();
-    pub(in crate::report) const DOTTED: Option<&str> = Some("1 3.5");
+    const DOTTED: Option<&str> = Some("1 3.5");
     const DASHED: Option<&str> = Some("6 4");
 
     pub(in crate::report) fn plain(ink: Ink) -> Self {
@@ -88,6 +88,13 @@ impl Pen {
             shape: Shape::Circle,
             filled: true,
             dash: None,
+        }
+    }
+
+    pub(in crate::report) fn dotted(self) -> Self {
+        Self {
+            dash: Self::DOTTED,
+            ..self
         }
     }
 

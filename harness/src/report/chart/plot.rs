@@ -279,7 +279,8 @@ impl Frame {
     }
 }
 
-/// The runs of a line that lie inside the unit square.
+/// The runs of a line that lie inside the unit square. Each segment is cut to the part of its way,
+/// from `enter` to `leave`, over which both coordinates are in range.
 fn inside(line: &[Position]) -> Vec<Vec<Position>> {
     let mut runs: Vec<Vec<Position>> = Vec::new();
     let mut is_open = false;

@@ -23,6 +23,15 @@ pub(in crate::report) struct Row {
     pub(in crate::report) label: String,
 }
 
+impl Row {
+    pub(in crate::report) fn new(label: impl Into<String>) -> Self {
+        Self {
+            heading: None,
+            label: label.into(),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(in crate::report) struct Panel {
     pub(in crate::report) axis: Axis,
@@ -32,7 +41,7 @@ pub(in crate::report) struct Panel {
 }
 
 /// What a panel shows of one row.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(in crate::report) struct Lane {
     pub(in crate::report) marks: Vec<Mark>,
     /// A few words to the right.

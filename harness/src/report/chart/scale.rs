@@ -59,6 +59,13 @@ impl Axis {
         Self { log, ..self }
     }
 
+    /// The same, and otherwise starting at 0.
+    pub(in crate::report) fn log_or_from_zero(self, values: impl IntoIterator<Item = f64>) -> Self {
+        let axis = self.log_if_wide(values);
+        let low = (!axis.log).then_some(0.0);
+        axis.between(low, None)
+    }
+
     pub(in crate::report) fn written(self, notation: Notation) -> Self {
         Self { notation, ..self }
     }

@@ -2,7 +2,6 @@
 
 use filch_model::Estimate;
 
-use super::{clock, mean_of, summary};
 use crate::report::chart::{
     Axis, Chart, Ink, Key, Lane, Mark, Notation, Panel, Pen, Plot, Row, Rows, Series, Style,
 };
@@ -69,9 +68,15 @@ fn tail(outcome: &Outcome) -> Option<Chart> {
         .flat_map(visible)
         .map(|[time, _]| time)
         .reduce(f64::max);
-    let mut engines = Engine::ALL;
-    engines.swap(3, 4);
-    let x = Axis::time("response time", Some(clock(outcome)))
+    // The raw curve goes under the masked one.
+    let engines = [
+        Engine::Limit,
+        Engine::Finite,
+        Engine::Simulated,
+        Engine::MeasuredRaw,
+        Engine::Measured,
+    ];
+    let x = Axis::time("response time", Some(outcome.unit_seconds()))
         .between(Some(0.0), longest.map(|time| 1.1 * time));
     let y = Axis::new("share of jobs slower")
         .log()
@@ -115,10 +120,7 @@ impl<'a> Ladder<'a> {
     }
 
     fn push(&mut self, label: String, mark: Mark, note: (Ink, String)) {
-        self.rows.push(Row {
-            heading: None,
-            label,
-        });
+        self.rows.push(Row::new(label));
         self.lanes.push(Lane {
             marks: vec![mark],
             note: Some(note),
@@ -136,7 +138,7 @@ impl<'a> Ladder<'a> {
 
     fn chart(self, title: &str, caption: &str, [low, high]: [Option<f64>; 2]) -> Option<Chart> {
         let what = format!("mean {}", self.outcome.metric());
-        let axis = Axis::time(what, Some(clock(self.outcome))).between(low, high);
+        let axis = Axis::time(what, Some(self.outcome.unit_seconds())).between(low, high);
         let panels = vec![Panel {
             axis,
             band: None,
@@ -157,7 +159,7 @@ impl<'a> Ladder<'a> {
 fn means(outcome: &Outcome) -> Option<Chart> {
     let mut ladder = Ladder::new(outcome);
     for engine in Engine::ALL {
-        if let Some(mean) = mean_of(outcome, engine) {
+        if let Some(mean) = outcome.mean(engine) {
             ladder.level(engine, mean);
         }
     }
@@ -169,16 +171,8 @@ fn means(outcome: &Outcome) -> Option<Chart> {
 }
 
 fn steps(outcome: &Outcome) -> Option<Chart> {
-    let comparison = outcome
-        .comparison
-        .as_ref()
-        .filter(|own| !own.steps.is_empty())?;
-    let origin = summary(outcome, Engine::Limit).map_or(comparison.reference, |_| Engine::Limit);
+    let (origin, comparison) = outcome.gap()?;
     let mut total = comparison.start;
-    let decimals = words::number(total)
-        .split_once('.')
-        .map_or(0, |(_, part)| part.len())
-        .min(6);
     let mut ladder = Ladder::new(outcome);
     ladder.level(origin, Figure::new(total, None));
     let (mut least, mut most) = (total, total);
@@ -203,7 +197,7 @@ fn steps(outcome: &Outcome) -> Option<Chart> {
             at: step.change.map(|change| total + change),
             from: Some(total),
         };
-        let change = words::change(step.change, decimals);
+        let change = words::change(step.change, comparison.start);
         ladder.push(
             step.kind.to_string(),
             mark,
@@ -212,7 +206,9 @@ fn steps(outcome: &Outcome) -> Option<Chart> {
         total += step.change.value;
     }
     ladder.level(Engine::MeasuredRaw, Figure::new(total, None));
-    let mut caption = "The steps add up from theory to the raw measurement. Whiskers and ± are each step's 95% interval.".to_owned();
+    let mut caption = "The steps add up from theory to the raw measurement. Whiskers and ± are \
+        each step's 95% interval."
+        .to_owned();
     // The host's stalls can be many times all other steps, and would squash them.
     let edge = most + (most - least).max(0.02 * most);
     let reach = comparison
@@ -230,13 +226,9 @@ fn steps(outcome: &Outcome) -> Option<Chart> {
 
 fn differences(outcome: &Outcome) -> Option<Chart> {
     let differences = &outcome.comparison.as_ref()?.differences;
-    let rows = differences.iter().map(|own| Row {
-        heading: None,
-        label: format!(
-            "{}: {}",
-            own.statistic,
-            words::difference(own.relative).replace('-', "−")
-        ),
+    let rows = differences.iter().map(|own| {
+        let difference = words::difference(own.relative).replace('-', "−");
+        Row::new(format!("{}: {difference}", own.statistic))
     });
     let lanes = differences
         .iter()
@@ -309,7 +301,8 @@ fn trajectory(outcome: &Outcome) -> Option<Chart> {
         Engine::Measured => Style::Thin,
         _ => Style::Line,
     };
-    let x = Axis::time("time since the start", Some(clock(outcome))).between(Some(0.0), None);
+    let x =
+        Axis::time("time since the start", Some(outcome.unit_seconds())).between(Some(0.0), None);
     let y = Axis::new("mean tasks at a worker").between(Some(0.0), None);
     let mut caption = format!("Each worker starts with {}.", words::count(initial, "job"));
     if let Some(run) = &outcome.run {

@@ -4,22 +4,23 @@ mod charts;
 mod tables;
 mod threads;
 
-use filch_model::Summary;
-use filch_model::estimate::Percentile;
+use filch_model::Estimate;
 
 use super::engine_name;
 use super::page::{Badge, Block, Cell, Rank, Section};
-use crate::result::{Difference, Engine, Figure, NOT_ASKED, Outcome, Run, Statistic};
+use crate::result::{Engine, Figure, Outcome, Run};
 use crate::words;
 
 /// The sections of a report that has no other scenario.
 pub(super) fn alone(outcome: &Outcome) -> Vec<Section> {
-    let mut only = section(outcome, "scenario".to_owned(), &outcome.name, Rank::Summary);
-    only.title = "Measured and predicted".to_owned();
-    if outcome.run.is_none() {
-        only.title = "Predicted".to_owned();
-    }
-    vec![only]
+    let title = match outcome.run {
+        Some(_) => "Measured and predicted",
+        None => "Predicted",
+    };
+    vec![Section {
+        title: title.to_owned(),
+        ..section(outcome, "scenario".to_owned(), &outcome.name, Rank::Summary)
+    }]
 }
 
 pub(super) fn section(outcome: &Outcome, id: String, title: &str, rank: Rank) -> Section {
@@ -64,38 +65,9 @@ pub(super) fn section(outcome: &Outcome, id: String, title: &str, rank: Rank) ->
     }
 }
 
-/// The seconds in a model unit.
-pub(super) fn clock(outcome: &Outcome) -> f64 {
-    let planned = outcome.scenario.run().time_unit.as_secs_f64();
-    outcome
-        .run
-        .as_ref()
-        .map_or(planned, |run| run.time_unit_seconds)
-}
-
-/// What an engine says of the time by which the scenario is judged.
-pub(super) fn summary(outcome: &Outcome, engine: Engine) -> Option<&Summary> {
-    outcome.metric().within(outcome.estimate(engine)?)
-}
-
-pub(super) fn mean_of(outcome: &Outcome, engine: Engine) -> Option<Figure> {
-    summary(outcome, engine).map(Figure::mean_of)
-}
-
-pub(super) fn percentile(summary: &Summary, which: Percentile) -> Option<Figure> {
-    Some(Figure {
-        value: summary.percentile(which)?,
-        ci95: summary.percentile_ci95.get(&which).copied(),
-    })
-}
-
-pub(super) fn difference(outcome: &Outcome, statistic: Statistic) -> Option<&Difference> {
-    outcome.comparison.as_ref()?.of(statistic)
-}
-
 /// A time in model units, over the same on the wall clock.
 pub(super) fn time_cell(outcome: &Outcome, time: Figure) -> Cell {
-    Cell::new(words::figure(time)).over(words::seconds(time.value * clock(outcome)))
+    Cell::new(words::figure(time)).over(words::seconds(time.value * outcome.unit_seconds()))
 }
 
 /// The system and its jobs, without the policy.
@@ -136,26 +108,26 @@ fn workload_clauses(outcome: &Outcome) -> Vec<String> {
         children => clauses.push(format!("{children} children a job")),
     }
     clauses.extend(scenario.capacity().map(|most| format!("capacity {most}")));
-    clauses.push(format!("1 unit = {}", words::seconds(clock(outcome))));
+    clauses.push(format!(
+        "1 unit = {}",
+        words::seconds(outcome.unit_seconds())
+    ));
     clauses
 }
 
 /// Why the verdict is not `agrees`, and any other reason for distrust.
 pub(super) fn doubts(outcome: &Outcome) -> Vec<String> {
-    let advised = |text: &str, advice: &Option<String>| match advice {
-        Some(advice) => format!("{text}; {advice}"),
-        None => text.to_owned(),
-    };
     let failed = || outcome.run.iter().flat_map(Run::failed_checks);
     let cause = outcome.comparison.iter().filter_map(|own| {
         let is_new = |cause: &&String| failed().all(|check| check.detail != **cause);
-        Some(advised(own.cause.as_ref().filter(is_new)?, &own.advice))
+        Some(words::advised(
+            own.cause.as_ref().filter(is_new)?,
+            own.advice.as_deref(),
+        ))
     });
     let failures = failed().map(|check| {
-        advised(
-            &format!("self-check failed, {}: {}", check.kind, check.detail),
-            &check.advice,
-        )
+        let finding = format!("self-check failed, {}: {}", check.kind, check.detail);
+        words::advised(&finding, check.advice.as_deref())
     });
     let warnings = by_engine(outcome, |estimate| &estimate.warnings);
     cause.chain(failures).chain(warnings).collect()
@@ -163,15 +135,11 @@ pub(super) fn doubts(outcome: &Outcome) -> Vec<String> {
 
 /// Why each estimate that was asked for is missing.
 pub(super) fn absences(outcome: &Outcome) -> Vec<String> {
-    let asked = outcome
-        .missing
-        .iter()
-        .filter(|(_, reason)| *reason != NOT_ASKED);
-    let line = |(&engine, reason)| match engine {
+    let line = |(engine, reason)| match engine {
         Engine::Limit => format!("no limit: {reason}"),
         _ => format!("not {}: {reason}", engine_name(engine)),
     };
-    asked.map(line).collect()
+    outcome.absences().map(line).collect()
 }
 
 /// What was approximated, and what this kind of run cannot show.
@@ -184,11 +152,10 @@ fn caveats(outcome: &Outcome) -> Vec<String> {
 
 fn by_engine(
     outcome: &Outcome,
-    remarks: fn(&filch_model::Estimate) -> &Vec<String>,
+    remarks: fn(&Estimate) -> &Vec<String>,
 ) -> impl Iterator<Item = String> {
-    Engine::ALL.into_iter().flat_map(move |engine| {
-        let remarks = outcome.estimate(engine).into_iter().flat_map(remarks);
-        remarks.map(move |remark| format!("{}: {remark}", engine_name(engine)))
+    outcome.estimates().flat_map(move |(engine, estimate)| {
+        (remarks(estimate).iter()).map(move |remark| format!("{}: {remark}", engine_name(engine)))
     })
 }
 

@@ -1,17 +1,18 @@
 //! One scenario's figures and self-checks.
 
+use filch_model::Summary;
 use filch_model::estimate::Percentile;
-use filch_model::{Estimate, Summary};
 
-use super::{percentile, time_cell};
+use super::time_cell;
 use crate::report::engine_name;
 use crate::report::page::{Badge, Block, Cell, Column, Table, Tone};
-use crate::result::{Check, Engine, Figure, Metric, Outcome, Run};
+use crate::result::{Check, Figure, Metric, Outcome, Run};
 use crate::words;
 
 /// The tables of the times, and those of all else.
 pub(super) fn figures(outcome: &Outcome) -> (Vec<Block>, Vec<Block>) {
-    const KEY: &str = "Times are in model units, over their wall-clock time; rates are per worker and model unit. ± is a 95% interval.";
+    const KEY: &str = "Times are in model units, over their wall-clock time; rates are per worker \
+        and model unit. ± is a 95% interval.";
     let block = |table: Table| Block::Table(table.without_empty_columns());
     let mut main = vec![
         Block::Heading("Figures".to_owned()),
@@ -25,10 +26,6 @@ pub(super) fn figures(outcome: &Outcome) -> (Vec<Block>, Vec<Block>) {
         main,
         [differences(outcome), rates(outcome)].map(block).into(),
     )
-}
-
-fn estimates(outcome: &Outcome) -> impl Iterator<Item = (Engine, &Estimate)> {
-    (Engine::ALL.into_iter()).filter_map(|engine| Some((engine, outcome.estimate(engine)?)))
 }
 
 fn table<'a>(
@@ -49,14 +46,15 @@ fn mean_cell(outcome: &Outcome, time: Option<&Summary>) -> Cell {
 }
 
 fn times(outcome: &Outcome, metric: Metric) -> Table {
-    let rows = estimates(outcome).filter_map(|(engine, estimate)| {
+    let rows = outcome.estimates().filter_map(|(engine, estimate)| {
         let time = metric.within(estimate)?;
         let mut row = vec![
             Cell::new(engine_name(engine)).over(estimate.method.clone()),
             mean_cell(outcome, Some(time)),
         ];
-        let cell =
-            |which| Cell::or_dash(percentile(time, which).map(|own| time_cell(outcome, own)));
+        let cell = |which| {
+            Cell::or_dash(Figure::percentile_of(time, which).map(|own| time_cell(outcome, own)))
+        };
         row.extend(Percentile::ALL.map(cell));
         Some(row)
     });
@@ -65,7 +63,7 @@ fn times(outcome: &Outcome, metric: Metric) -> Table {
 
 fn rates(outcome: &Outcome) -> Table {
     let may_reject = outcome.scenario.capacity().is_some();
-    let rows = estimates(outcome).map(|(engine, estimate)| {
+    let rows = outcome.estimates().map(|(engine, estimate)| {
         let settling =
             (estimate.equilibrium_time).map(|time| time_cell(outcome, Figure::new(time, None)));
         vec![
@@ -96,7 +94,7 @@ fn groups(outcome: &Outcome) -> Table {
         .iter()
         .filter(|_| outcome.scenario.has_groups());
     let rows = named.map(|group| {
-        let means = estimates(outcome).map(|(_, estimate)| {
+        let means = outcome.estimates().map(|(_, estimate)| {
             mean_cell(
                 outcome,
                 estimate.groups.get(&group.name).map(|own| &own.response),
@@ -107,7 +105,7 @@ fn groups(outcome: &Outcome) -> Table {
     });
     table(
         "mean response by group",
-        estimates(outcome).map(|(engine, _)| engine_name(engine)),
+        outcome.estimates().map(|(engine, _)| engine_name(engine)),
         rows,
     )
 }

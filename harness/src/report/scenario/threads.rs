@@ -32,6 +32,7 @@ fn timeline(outcome: &Outcome, run: &Run) -> Option<Chart> {
             |slice: &Slice| Some([slice.from_seconds.midpoint(slice.to_seconds), of(slice)?]);
         let stretches = with_jobs.split(|slice| of(slice).is_none());
         let line = |slices: &[Slice]| {
+            // A lone slice is taken twice, and drawn as a line of no length.
             let dot = slices.first().filter(|_| slices.len() == 1);
             Series::exact(
                 Key::new(label, pen, style),
@@ -42,15 +43,7 @@ fn timeline(outcome: &Outcome, run: &Run) -> Option<Chart> {
     };
     let raw = Pen::of(Engine::MeasuredRaw);
     let mut all = [
-        series(
-            "p99, raw",
-            Pen {
-                dash: Pen::DOTTED,
-                ..raw
-            },
-            Style::Line,
-            |slice| slice.p99,
-        ),
+        series("p99, raw", raw.dotted(), Style::Line, |slice| slice.p99),
         series("mean, raw", raw, Style::Thin, |slice| slice.mean),
         series(
             "mean outside stalls",
@@ -162,7 +155,7 @@ fn utilisation(outcome: &Outcome, run: &Run) -> Option<Chart> {
 
 /// `None` where nothing was stolen, or the runtime does not count it.
 fn steals(run: &Run) -> Option<Chart> {
-    let (_, steals, _) = totals(run).filter(|&(_, steals, _)| steals > 0)?;
+    let steals = total(run, |worker| worker.steals).filter(|&steals| steals > 0)?;
     let series = each_worker(run, "measured", Style::Bars, |worker| {
         Some(worker.steals? as f64)
     });
@@ -182,34 +175,25 @@ fn steals(run: &Run) -> Option<Chart> {
     )
 }
 
-/// The probes, steals and moved tasks of all workers.
-fn totals(run: &Run) -> Option<(u64, u64, u64)> {
-    let sum = |of: fn(&WorkerFigures) -> Option<u64>| {
-        run.workers
-            .iter()
-            .filter_map(of)
-            .reduce(u64::saturating_add)
-    };
-    Some((
-        sum(|own| own.probes).unwrap_or(0),
-        sum(|own| own.steals)?,
-        sum(|own| own.tasks_moved).unwrap_or(0),
-    ))
+/// The sum over the workers. `None` if the runtime does not count it.
+fn total(run: &Run, of: fn(&WorkerFigures) -> Option<u64>) -> Option<u64> {
+    run.workers
+        .iter()
+        .filter_map(of)
+        .reduce(u64::saturating_add)
 }
 
 pub(super) fn facts(run: &Run) -> [(&'static str, String); 4] {
     let pinned = run.workers.iter().filter(|worker| worker.pinned).count();
     let threads = count(run.workers.len(), "worker");
     let jobs = run.jobs;
-    let stealing = match totals(run) {
-        Some((probes, steals, moved)) => {
-            format!(
-                "{}, {}, {} moved",
-                count(probes, "probe"),
-                count(steals, "steal"),
-                count(moved, "task")
-            )
-        }
+    let stealing = match total(run, |worker| worker.steals) {
+        Some(steals) => format!(
+            "{}, {}, {} moved",
+            count(total(run, |worker| worker.probes).unwrap_or(0), "probe"),
+            count(steals, "steal"),
+            count(total(run, |worker| worker.tasks_moved).unwrap_or(0), "task")
+        ),
         None => format!("{} does not count it", run.runtime),
     };
     let length = format!(

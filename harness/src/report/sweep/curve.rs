@@ -4,7 +4,7 @@ use filch_model::estimate::Percentile;
 
 use crate::report::chart::{Key, Series};
 use crate::report::overview::measured_mean;
-use crate::report::scenario::{self, mean_of};
+
 use crate::result::{Engine, Figure, Outcome, Point, Statistic, Waypoint};
 
 /// The points that differ only along one axis, in its order.
@@ -78,12 +78,12 @@ impl Ordinate {
     pub(super) fn of(self, outcome: &Outcome, engine: Engine) -> Option<Figure> {
         match (self, engine) {
             (Self::Mean, Engine::Measured) => measured_mean(outcome).map(|(_, mean)| mean),
-            (Self::Mean, _) => mean_of(outcome, engine),
+            (Self::Mean, _) => outcome.mean(engine),
             (Self::P99, _) => {
-                let judged = scenario::difference(outcome, Statistic::P99)
+                let judged = outcome
+                    .difference(Statistic::P99)
                     .filter(|_| engine == Engine::Measured);
-                let own =
-                    || scenario::percentile(scenario::summary(outcome, engine)?, Percentile::P99);
+                let own = || Figure::percentile_of(outcome.summary(engine)?, Percentile::P99);
                 judged.map(|own| own.adjusted()).or_else(own)
             }
         }

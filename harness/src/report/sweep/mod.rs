@@ -8,7 +8,9 @@ use super::chart::{Axis, Band, Chart, Key, Notation, Pen, Plot, Row, Series, Sty
 use super::overview::{self, common_clock, metric_words};
 use super::page::{Block, Rank, Section};
 use super::scenario;
-use super::{capital, engine_name, grouped};
+use super::{capital, engine_name};
+use crate::lists::{distinct, grouped};
+use crate::output::files::safe_stem;
 use crate::result::{Engine, Outcome, Point, Sweep};
 use curve::{Curve, Ordinate};
 
@@ -28,20 +30,16 @@ pub(super) fn sections(sweep: &Sweep) -> Vec<Section> {
     };
     let mut sections: Vec<_> = (abscissas(sweep).iter())
         .map(|x| {
-            let key = short(&sweep.axes[x.index].key);
-            let id = format!("by-{}", crate::output::files::safe_stem(key));
+            let key = sweep.axes[x.index].short_key();
+            let id = format!("by-{}", safe_stem(key));
             section(&id, format!("Against {key}"), x.blocks(sweep))
         })
         .collect();
     let mut blocks = Vec::new();
     if sections.is_empty() {
-        let row = |label: &String| Row {
-            heading: None,
-            label: label.clone(),
-        };
         let rows = entries
             .iter()
-            .map(|entry| (row(&entry.label), entry.outcome));
+            .map(|entry| (Row::new(&entry.label), entry.outcome));
         blocks.push(Block::Charts(
             overview::comparison(rows).into_iter().collect(),
         ));
@@ -57,15 +55,11 @@ pub(super) fn sections(sweep: &Sweep) -> Vec<Section> {
     sections
 }
 
-fn short(key: &str) -> &str {
-    key.strip_prefix("policy.").unwrap_or(key)
-}
-
 /// A point's values on all axes but one, as `load = 0.7, kind = none`.
 fn setting(sweep: &Sweep, point: &Point, except: Option<usize>) -> String {
     let pairs = sweep.axes.iter().zip(&point.values).enumerate();
     let pairs = pairs.filter(|&(index, _)| Some(index) != except);
-    Vec::from_iter(pairs.map(|(_, (axis, value))| format!("{} = {value}", short(&axis.key))))
+    Vec::from_iter(pairs.map(|(_, (axis, value))| format!("{} = {value}", axis.short_key())))
         .join(", ")
 }
 
@@ -84,13 +78,13 @@ fn quantity(text: &str) -> Option<f64> {
 /// The key with the most values, and any other with three or more.
 fn abscissas(sweep: &Sweep) -> Vec<Abscissa> {
     let abscissa = |(index, own): (usize, &crate::result::Axis)| {
-        let present = super::distinct(sweep.points.iter().map(|point| &point.values[index]));
+        let present = distinct(sweep.points.iter().map(|point| &point.values[index]));
         let mut values: Vec<f64> = present
             .iter()
             .map(|text| quantity(text))
             .collect::<Option<_>>()?;
         values.sort_by(f64::total_cmp);
-        let label = match short(&own.key) {
+        let label = match own.short_key() {
             "run.seed" => return None,
             "load" => "load per worker".to_owned(),
             "workers" => "number of workers".to_owned(),
@@ -128,7 +122,8 @@ fn caption(curves: &[Curve], lines: &str) -> String {
     let mut outcomes = curves.iter().flat_map(Curve::outcomes);
     match outcomes.any(|own| own.measured.is_some()) {
         true => format!(
-            "{lines} Solid points are measured, with the luck of the sample taken out; bars are 95% intervals."
+            "{lines} Solid points are measured, with the luck of the sample taken out; bars are \
+             95% intervals."
         ),
         false => format!("{lines} Nothing was measured."),
     }
@@ -196,9 +191,8 @@ impl Abscissa {
             .iter()
             .flat_map(|own| &own.points)
             .map(|(_, y)| y.value);
-        let axis = Axis::time(&what, common_clock(outcomes())).log_if_wide(values);
-        let low = (!axis.log).then_some(0.0);
-        let plot = Plot::new(self.axis.clone(), axis.between(low, None), series);
+        let axis = Axis::time(&what, common_clock(outcomes())).log_or_from_zero(values);
+        let plot = Plot::new(self.axis.clone(), axis, series);
         let title = match aspect {
             "" => capital(&what),
             _ => format!("{}: {aspect}", capital(&what)),
@@ -263,7 +257,7 @@ impl Abscissa {
                 label => Key::new(label, Pen::nth(index), Style::Joined),
             };
             curve.series(key, |outcome| {
-                Some(scenario::difference(outcome, y.statistic())?.relative)
+                Some(outcome.difference(y.statistic())?.relative)
             })
         });
         let axis = Axis::new("difference from theory").written(Notation::Percent);
