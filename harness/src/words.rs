@@ -3,8 +3,8 @@
 use filch_model::Scenario;
 use serde_json::Value;
 
-use crate::lists::grouped;
-use crate::result::{Figure, Machine};
+use crate::lists::{distinct, grouped};
+use crate::result::{Figure, Machine, Outcome};
 
 /// `value` to four significant digits.
 pub(crate) fn number(value: f64) -> String {
@@ -48,7 +48,7 @@ pub(crate) fn percent(share: f64) -> String {
 
 /// A relative difference as `+1.2% ± 0.8`, the margin being in points.
 pub(crate) fn difference(relative: Figure) -> String {
-    let value = format!("{:+.1}%", relative.value * 100.0);
+    let value = format!("{:+.1}%", relative.value * 100.0).replace("-0.0%", "+0.0%");
     match relative.margin() {
         Some(margin) => format!("{value} ± {:.1}", margin * 100.0),
         None => value,
@@ -150,6 +150,11 @@ pub(crate) fn system(scenario: &Scenario) -> String {
         let load = (scenario.load() * 1e6).round() / 1e6;
         format!("{workers} at load {load}")
     }
+}
+
+/// What the times of these outcomes are.
+pub(crate) fn metrics<'a>(outcomes: impl IntoIterator<Item = &'a Outcome>) -> String {
+    distinct(outcomes.into_iter().map(|own| own.metric().to_string())).join(" or ")
 }
 
 pub(crate) fn machine(machine: &Machine) -> String {

@@ -113,11 +113,6 @@ pub(super) fn tolerance<'a>(
     ))
 }
 
-/// What the times of these outcomes are.
-pub(super) fn metric_words<'a>(outcomes: impl IntoIterator<Item = &'a Outcome>) -> String {
-    distinct(outcomes.into_iter().map(|own| own.metric().to_string())).join(" or ")
-}
-
 /// The measured mean, with the luck of the sample taken out where that is known.
 pub(super) fn measured_mean(outcome: &Outcome) -> Option<(&'static str, Figure)> {
     let name = match outcome.difference(Statistic::Mean) {
@@ -135,7 +130,7 @@ pub(super) fn measured_mean(outcome: &Outcome) -> Option<(&'static str, Figure)>
 pub(super) fn comparison<'a>(rows: impl Iterator<Item = (Row, &'a Outcome)>) -> Option<Chart> {
     let (rows, outcomes): (Vec<_>, Vec<_>) = rows.unzip();
     let all = || outcomes.iter().copied();
-    let what = format!("mean {}", metric_words(all()));
+    let what = format!("mean {}", words::metrics(all()));
     let lanes: Vec<_> = all().map(mean_lane).collect();
     let values = lanes
         .iter()
@@ -242,7 +237,7 @@ pub(super) fn tabulate(heading: &str, entries: &[Entry], command: &str) -> Vec<B
         "Mean {} in model units, over its wall-clock time; ± is a 95% interval, in points for the \
          difference. The limit is for infinitely many workers, the expected value for this many \
          (~ if simulated).",
-        metric_words(entries.iter().map(|entry| entry.outcome))
+        words::metrics(entries.iter().map(|entry| entry.outcome))
     );
     if entries.len() > MOST_DETAILS {
         key +=

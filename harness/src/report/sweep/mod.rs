@@ -5,13 +5,14 @@ mod curve;
 use filch_model::scenario::parse_duration;
 
 use super::chart::{Axis, Band, Chart, Key, Notation, Pen, Plot, Row, Series, Style};
-use super::overview::{self, common_clock, metric_words};
+use super::overview::{self, common_clock};
 use super::page::{Block, Rank, Section};
 use super::scenario;
 use super::{capital, engine_name};
 use crate::lists::{distinct, grouped};
 use crate::output::files::safe_stem;
 use crate::result::{Engine, Outcome, Point, Sweep};
+use crate::words;
 use curve::{Curve, Ordinate};
 
 /// The most curves that get charts of their own, for each key that they run along.
@@ -186,7 +187,7 @@ impl Abscissa {
         series: Vec<Series>,
     ) -> Option<Chart> {
         let outcomes = || curves.iter().flat_map(Curve::outcomes);
-        let what = format!("{} {}", y.statistic(), metric_words(outcomes()));
+        let what = format!("{} {}", y.statistic(), words::metrics(outcomes()));
         let values = series
             .iter()
             .flat_map(|own| &own.points)
