@@ -32,23 +32,30 @@ pub(super) fn page(reproduction: &Reproduction) -> Page {
 fn tone(kind: Match) -> Tone {
     match kind {
         Match::Matches => Tone::Good,
-        Match::Misprint | Match::Unstated => Tone::Doubtful,
+        Match::Misprint | Match::Unstated | Match::Unsettled => Tone::Doubtful,
         Match::Differs => Tone::Bad,
     }
 }
 
 fn contents(reproduction: &Reproduction) -> Section {
+    // A phone has no room for a column of zeros, but one under `differs` is the point.
+    let entries = || reproduction.papers.iter().flat_map(Paper::entries);
+    let kinds: Vec<_> = (Match::ALL.into_iter())
+        .filter(|&kind| kind == Match::Differs || kind.count(entries()) > 0)
+        .collect();
     let row = |paper: &Paper| {
         let labels = distinct(paper.exhibits.iter().map(|exhibit| &*exhibit.label));
         let name = Cell {
             link: Some(safe_stem(&paper.key)),
             ..Cell::new(&paper.authors).over(labels.join(", "))
         };
-        let counts = Match::ALL.map(|kind| Cell::new(kind.count(paper.entries())));
+        let counts = kinds
+            .iter()
+            .map(|kind| Cell::new(kind.count(paper.entries())));
         [name].into_iter().chain(counts).collect()
     };
     let mut columns = vec![Column::words("paper")];
-    columns.extend(Match::ALL.map(Column::figures));
+    columns.extend(kinds.iter().map(Column::figures));
     let rows = reproduction.papers.iter().map(row).collect();
     Section {
         id: "overview".to_owned(),

@@ -5,7 +5,7 @@ use filch_model::{Estimate, Scenario};
 
 use super::Plan;
 use super::exhibit::{MEAN_RESPONSE, exact, steps};
-use super::lab::{Lab, Length, finite, limit, scenario};
+use super::lab::{Lab, finite, limit, scenario};
 use crate::error::Result;
 use crate::result::reproduction::{Entry, Exhibit, Grid, Plot, Source};
 
@@ -24,10 +24,7 @@ pub(super) const PLAN: Plan = Plan {
 
 const SITES: usize = 4096;
 /// The paper does not say how long it simulated; this is what `--full` takes.
-const LENGTH: Length = Length {
-    paper_time: 5e4,
-    relaxations: 60.0,
-};
+const PAPER_TIME: f64 = 5e4;
 const GRAPHS: [&str; 2] = ["ring", "hypercube"];
 
 /// The workers of a simulated graph.
@@ -113,7 +110,9 @@ fn figure_2(lab: &Lab) -> Result<Exhibit> {
             Ok(limit(&at(load)?, Detail::Means)?.rejected)
         })?;
         plot.measure(graph, Source::Simulated, steps(0.5, 1.75, 5), |load| {
-            Ok(exact(lab.simulate(&at(load)?, LENGTH)?.estimate.rejected))
+            Ok(exact(
+                lab.simulate(&at(load)?, PAPER_TIME)?.estimate.rejected,
+            ))
         })?;
     }
     let note = "For the ring and the hypercube, the lines are the mean field and the points a \
@@ -131,7 +130,7 @@ fn figure_3(lab: &Lab) -> Result<Exhibit> {
         let loads = [0.4, 0.6, 0.8, 0.9, 1.1, 1.25, 1.5, 2.0];
         plot.measure(graph, Source::Simulated, loads, |load| {
             Ok(lab
-                .simulate(&sliding(graph, sites(lab), 6, load)?, LENGTH)?
+                .simulate(&sliding(graph, sites(lab), 6, load)?, PAPER_TIME)?
                 .mean())
         })?;
     }

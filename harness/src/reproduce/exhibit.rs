@@ -56,6 +56,7 @@ impl Entry {
             allowance: 0.0,
             misprint: None,
             unstated: None,
+            unsettled: false,
         }
     }
 

@@ -5,7 +5,7 @@ use filch_model::{Scenario, Summary};
 
 use super::Plan;
 use super::exhibit::{MEAN_RESPONSE, SIMULATED_MATCH, exact, steps};
-use super::lab::{Lab, Length, check_interrupt, limit, limit_mean, scenario};
+use super::lab::{Lab, check_interrupt, limit, limit_mean, scenario};
 use crate::error::{Error, Result};
 use crate::result::reproduction::{Entry, Exhibit, Grid, Plot, Source};
 
@@ -31,14 +31,8 @@ pub(super) const PLAN: Plan = Plan {
 const TAKES: [&str; 3] = ["one", "half", "all"];
 /// What is left of a run of 100,000 after its warm-up.
 const RUN_TIME: f64 = 6.7e4;
-const TABLE_LENGTH: Length = Length {
-    paper_time: 20.0 * RUN_TIME,
-    relaxations: 180.0,
-};
-const FIGURE_LENGTH: Length = Length {
-    paper_time: 5.0 * RUN_TIME,
-    relaxations: 60.0,
-};
+const TABLE_TIME: f64 = 20.0 * RUN_TIME;
+const FIGURE_TIME: f64 = 5.0 * RUN_TIME;
 
 /// Parents of mean 2 with children of mean 1, both hyperexponential.
 #[derive(Clone, Copy)]
@@ -154,7 +148,7 @@ fn table_2(lab: &Lab) -> Result<Exhibit> {
             .map(|(setting, (printed, margin))| {
                 let scenario = Setting { workers, ..setting }.scenario()?;
                 Ok(lab
-                    .simulate(&scenario, TABLE_LENGTH)?
+                    .simulate(&scenario, TABLE_TIME)?
                     .beside(printed, Some(margin)))
             });
         grid.push(workers, entries.collect::<Result<Vec<_>>>()?);
@@ -299,7 +293,7 @@ fn figure_4(lab: &Lab) -> Result<Exhibit> {
             }
             .scenario()?;
             let solved = limit(&scenario, Detail::Distributions)?;
-            let simulated = lab.simulate(&scenario, FIGURE_LENGTH)?.estimate;
+            let simulated = lab.simulate(&scenario, FIGURE_TIME)?.estimate;
             for (source, estimate, stride) in [
                 (Source::Solved, solved, 1),
                 (Source::Simulated, simulated, 3),

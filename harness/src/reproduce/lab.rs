@@ -1,20 +1,22 @@
 //! Solves and simulates the papers' scenarios, with an effort that suits each.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 
 use filch_model::prediction::{self, Detail};
-use filch_model::simulation::{Simulation, relaxation_time};
+use filch_model::simulation::Simulation;
 use filch_model::{Estimate, Scenario};
 
 use crate::error::{Error, Result};
-use crate::interrupt;
+use crate::lists::distinct;
 use crate::result::Figure;
 use crate::result::reproduction::Entry;
+use crate::{interrupt, words};
 
-/// The events of one simulation without `--full`.
-const LEAST_EVENTS: f64 = 2.5e6;
-const MOST_EVENTS: f64 = 2e7;
+/// Without `--full`, a simulation has about this many events, or as many as it needs to settle.
+const USUAL_EVENTS: f64 = 2.5e6;
+/// It is given up as unsettled after this many.
+const MOST_EVENTS: f64 = 4e7;
 /// Takes a 95% margin to one of 99.9%. Among some hundred simulated values, several would miss the
 /// narrower one by chance.
 const WIDENING: f64 = 3.29 / 1.96;
@@ -35,24 +37,24 @@ pub(super) fn finite(scenario: &Scenario) -> Result<Estimate> {
     prediction::finite(scenario, Detail::Means).map_err(Error::failed)
 }
 
-/// How long a paper's systems are simulated, over all replications together.
-#[derive(Clone, Copy)]
-pub(super) struct Length {
-    /// The time that the paper measured, which `--full` repeats.
-    pub(super) paper_time: f64,
-    /// Otherwise, so many relaxation times. A run from an empty pool that is too short reads low.
-    pub(super) relaxations: f64,
-}
-
 pub(super) struct Simulated {
     pub(super) estimate: Estimate,
     /// The jobs counted, over those that the paper's simulation had.
     share_of_paper: f64,
+    is_settled: bool,
 }
 
 impl Simulated {
     pub(super) fn mean(&self) -> Figure {
         Figure::mean_of(&self.estimate.response)
+    }
+
+    /// The entry for a figure that comes from this run.
+    pub(super) fn entry(&self, ours: Figure) -> Entry {
+        Entry {
+            unsettled: !self.is_settled,
+            ..Entry::new(ours)
+        }
     }
 
     /// Our mean beside the paper's. Where that has no printed margin, it follows from ours and the
@@ -61,7 +63,7 @@ impl Simulated {
         let ours = self.estimate.response.half_width();
         let theirs = margin.unwrap_or(ours * self.share_of_paper.sqrt());
         let allowance = ((WIDENING * ours.hypot(theirs)).powi(2) - ours * ours).sqrt();
-        Entry::new(self.mean()).printed(printed).allowing(allowance)
+        self.entry(self.mean()).printed(printed).allowing(allowance)
     }
 }
 
@@ -69,7 +71,8 @@ impl Simulated {
 pub(super) struct Lab {
     full: bool,
     runs: Cell<usize>,
-    short_runs: Cell<usize>,
+    /// The systems that did not settle, in words.
+    unsettled: RefCell<Vec<String>>,
 }
 
 impl Lab {
@@ -77,7 +80,7 @@ impl Lab {
         Self {
             full,
             runs: Cell::new(0),
-            short_runs: Cell::new(0),
+            unsettled: RefCell::default(),
         }
     }
 
@@ -85,30 +88,36 @@ impl Lab {
         self.full
     }
 
-    pub(super) fn simulate(&self, scenario: &Scenario, length: Length) -> Result<Simulated> {
-        let Length {
-            paper_time,
-            relaxations,
-        } = length;
+    /// `paper_time` is the time that the paper measured, in all its runs together. `--full` repeats it.
+    pub(super) fn simulate(&self, scenario: &Scenario, paper_time: f64) -> Result<Simulated> {
+        self.runs.update(|runs| runs + 1);
         // With one seed, the values of a table would all err to the same side.
-        let scenario = &(scenario.set("run.seed", self.runs.get() + 1)).map_err(Error::failed)?;
+        let scenario = &(scenario.set("run.seed", self.runs.get())).map_err(Error::failed)?;
         let guess = prediction::limit(scenario, Detail::Means).unwrap_or_default();
         let arrivals = scenario.workers() as f64 * scenario.arrival_rate();
         let event_rate = arrivals * (2.0 + scenario.jobs().mean_children())
             + scenario.workers() as f64 * guess.probe_rate.unwrap_or(0.0);
-        let needed = relaxations * relaxation_time(scenario, &guess) * event_rate;
-        let mut events = needed.clamp(LEAST_EVENTS, MOST_EVENTS);
-        if self.full {
-            events = events.max(paper_time * event_rate);
+        let paper_events = paper_time * event_rate;
+        let wanted = if self.full {
+            paper_events.max(USUAL_EVENTS)
+        } else {
+            USUAL_EVENTS
+        };
+
+        let (mut estimate, is_settled) = until_settled(scenario, wanted.max(MOST_EVENTS))?;
+        let share_of_paper =
+            |estimate: &Estimate| estimate.jobs.unwrap_or(0) as f64 / (paper_time * arrivals);
+        if !is_settled {
+            self.unsettled.borrow_mut().push(words::system(scenario));
+        } else if share_of_paper(&estimate) * paper_events < wanted / 2.0 {
+            // It settled with events to spare. The same run, continued, is more precise.
+            estimate = run(simulation(scenario)
+                .precision(1e-6)
+                .max_events(wanted as u64))?;
         }
-        self.runs.update(|runs| runs + 1);
-        self.short_runs
-            .update(|runs| runs + usize::from(2.0 * events < needed));
-        let estimate = simulation(scenario).max_events(events as u64).run();
-        check_interrupt()?;
-        let estimate = estimate.map_err(Error::failed)?;
         Ok(Simulated {
-            share_of_paper: estimate.jobs.unwrap_or(0) as f64 / (paper_time * arrivals),
+            share_of_paper: share_of_paper(&estimate),
+            is_settled,
             estimate,
         })
     }
@@ -123,28 +132,39 @@ impl Lab {
 
     /// What a reader must know about the simulations so far.
     pub(super) fn notes(&self) -> Option<String> {
-        let (runs, short) = (self.runs.get(), self.short_runs.get());
-        let mend = if self.full {
-            ""
-        } else {
-            "; --full runs longer"
-        };
-        (short > 0).then(|| {
+        let unsettled = self.unsettled.borrow();
+        (!unsettled.is_empty()).then(|| {
             format!(
-                "Of these {runs} simulations, the {short} with the most workers or a load closest \
-                 to 1 had little time to settle and may be low{mend}."
+                "Of these {} simulations, {} ended before the system had settled, so the values may \
+                 be too low and the intervals too narrow for {}.",
+                self.runs.get(),
+                unsettled.len(),
+                words::list(&distinct(unsettled.iter())),
             )
         })
     }
 }
 
-/// It runs until its events are spent.
+/// The shortest run whose warm-up and batches the simulator finds long enough, and whether the
+/// events sufficed for that.
+fn until_settled(scenario: &Scenario, most_events: f64) -> Result<(Estimate, bool)> {
+    // With any precision good enough, a warning can only be that the run is not to be trusted.
+    let estimate = run(simulation(scenario)
+        .precision(1.0)
+        .max_events(most_events as u64))?;
+    let is_settled = estimate.warnings.is_empty();
+    Ok((estimate, is_settled))
+}
+
 fn simulation(scenario: &Scenario) -> Simulation<'_> {
     let watcher = |_| check_interrupt().map_or(ControlFlow::Break(()), ControlFlow::Continue);
-    Simulation::new(scenario)
-        .precision(1e-6)
-        .trajectory(false)
-        .watch(watcher)
+    Simulation::new(scenario).trajectory(false).watch(watcher)
+}
+
+fn run(simulation: Simulation<'_>) -> Result<Estimate> {
+    let estimate = simulation.run();
+    check_interrupt()?;
+    estimate.map_err(Error::failed)
 }
 
 pub(super) fn check_interrupt() -> Result<()> {
@@ -152,4 +172,27 @@ pub(super) fn check_interrupt() -> Result<()> {
         return Err(Error::failed("interrupted"));
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::result::reproduction::Match;
+
+    #[test]
+    fn a_run_that_had_not_settled_is_not_judged() {
+        // A lone queue at this load has the mean response 10, and forgets its past in 400.
+        let queue = scenario("workers = 1\nload = 0.9").unwrap();
+        let judged = |events| {
+            let (estimate, is_settled) = until_settled(&queue, events).unwrap();
+            let run = Simulated {
+                estimate,
+                is_settled,
+                share_of_paper: 0.0,
+            };
+            run.beside("10.00", None).judged()
+        };
+        assert_eq!(judged(5e4), Some(Match::Unsettled));
+        assert_eq!(judged(MOST_EVENTS), Some(Match::Matches));
+    }
 }

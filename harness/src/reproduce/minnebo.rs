@@ -5,7 +5,7 @@ use filch_model::prediction::push_pull_crossover;
 
 use super::Plan;
 use super::exhibit::{MEAN_RESPONSE, exact, steps};
-use super::lab::{Lab, Length, limit_mean, scenario};
+use super::lab::{Lab, limit_mean, scenario};
 use crate::error::Result;
 use crate::result::Figure;
 use crate::result::reproduction::{Entry, Exhibit, Grid, Plot, Source};
@@ -23,10 +23,7 @@ pub(super) const PLAN: Plan = Plan {
 };
 
 /// 25 runs of a million, less the third of each that is dropped.
-const LENGTH: Length = Length {
-    paper_time: 25.0 * 1e6 * 2.0 / 3.0,
-    relaxations: 150.0,
-};
+const PAPER_TIME: f64 = 25.0 * 1e6 * 2.0 / 3.0;
 const LOADS: [f64; 4] = [0.7, 0.8, 0.9, 0.95];
 const WORKERS: [usize; 7] = [25, 50, 100, 200, 400, 800, 1600];
 
@@ -60,7 +57,7 @@ fn finite_errors(lab: &Lab, way: &str, note: &str, claim: (f64, &str)) -> Result
         let error = |mean: Figure| mean.map(|mean| 100.0 * (mean / limit - 1.0));
         let runs = pools
             .iter()
-            .map(|&workers| lab.simulate(&with_budget(way, 1.0, workers, load)?, LENGTH));
+            .map(|&workers| lab.simulate(&with_budget(way, 1.0, workers, load)?, PAPER_TIME));
         let runs = runs.collect::<Result<Vec<_>>>()?;
         let points = || pools.iter().map(|&workers| workers as f64).zip(&runs);
         let label = format!("load {load}");
@@ -82,7 +79,7 @@ fn finite_errors(lab: &Lab, way: &str, note: &str, claim: (f64, &str)) -> Result
         let rates = points().filter_map(|(x, run)| Some((x, exact(run.estimate.probe_rate?))));
         probes.add(&label, Source::Simulated, rates);
         let entries = WORKERS.into_iter().zip(&runs).map(|(workers, run)| {
-            let entry = Entry::new(error(run.mean()));
+            let entry = run.entry(error(run.mean()));
             if (workers, load) == (100, claim.0) {
                 entry.printed(claim.1)
             } else {
@@ -122,11 +119,11 @@ fn solved_crossover(budget: f64) -> Result<f64> {
     while high - low > 1e-7 {
         let load = low.midpoint(high);
         let mean = |way| limit_mean(&with_budget(way, budget, 100, load)?);
-        *(if mean("push")? < mean("pull")? {
-            &mut low
+        if mean("push")? < mean("pull")? {
+            low = load;
         } else {
-            &mut high
-        }) = load;
+            high = load;
+        }
     }
     Ok(low)
 }
@@ -173,7 +170,7 @@ fn crossover(lab: &Lab) -> Result<Exhibit> {
             let at = |load| with_budget(way, budget, 100, load);
             plot.solve(way, solved.clone(), |load| limit_mean(&at(load)?))?;
             plot.measure(way, Source::Simulated, simulated.clone(), |load| {
-                Ok(lab.simulate(&at(load)?, LENGTH)?.mean())
+                Ok(lab.simulate(&at(load)?, PAPER_TIME)?.mean())
             })?;
         }
         exhibit.plots.push(plot);

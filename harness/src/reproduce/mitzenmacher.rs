@@ -4,7 +4,7 @@ use filch_model::Scenario;
 
 use super::Plan;
 use super::exhibit::{MEAN_RESPONSE, SIMULATED_MATCH, exact};
-use super::lab::{Lab, Length, limit_mean, scenario};
+use super::lab::{Lab, limit_mean, scenario};
 use crate::error::Result;
 use crate::result::reproduction::{Entry, Exhibit, Grid, Plot, Source};
 
@@ -28,10 +28,7 @@ pub(super) const PLAN: Plan = Plan {
 };
 
 /// Ten runs of 100,000, less the tenth of each that is dropped.
-const LENGTH: Length = Length {
-    paper_time: 9e5,
-    relaxations: 60.0,
-};
+const PAPER_TIME: f64 = 9e5;
 const LOADS: [f64; 6] = [0.5, 0.7, 0.8, 0.9, 0.95, 0.99];
 
 /// What a column of a table holds.
@@ -77,7 +74,7 @@ fn grid(lab: &Lab, columns: &[Column], printed: &[&str]) -> Result<Grid> {
         let entry = |(column, printed): (&Column, &str)| {
             let scenario = stealing(column.workers.unwrap_or(128), load, &column.keys)?;
             Ok(match column.workers {
-                Some(_) => lab.simulate(&scenario, LENGTH)?.beside(printed, None),
+                Some(_) => lab.simulate(&scenario, PAPER_TIME)?.beside(printed, None),
                 None => Entry::solved(limit_mean(&scenario)?, printed),
             })
         };

@@ -12,6 +12,9 @@ pub(crate) const KEY: &str = "Our value stands over the paper's; ± is the 95% i
     simulation. They match if they are no further apart than the paper's rounding and the noise of \
     both simulations allow.";
 
+const UNSETTLED: &str = "Not settled: our simulation was too short for the system to forget its \
+    empty start, so its value may be too low and its interval too narrow. It is not judged.";
+
 /// What `filch reproduce` saves.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Reproduction {
@@ -42,6 +45,7 @@ impl Reproduction {
                         "rests on a setting that is not stated",
                         "rest on settings that are not stated",
                     ],
+                    Match::Unsettled => ["needs a longer simulation", "need longer simulations"],
                     Match::Differs => ["differs", "differ"],
                 };
                 format!("{count} {}", if *count == 1 { one } else { many })
@@ -59,8 +63,10 @@ impl Reproduction {
         }
         let exhibits = self.papers.iter().flat_map(|paper| &paper.exhibits);
         let plots = exhibits.flat_map(|exhibit| &exhibit.plots);
-        let charts = words::count(plots.clone().count(), "chart");
-        sentences.push(format!("The figures are drawn again in {charts}."));
+        if let count @ 1.. = plots.clone().count() {
+            let charts = words::count(count, "chart");
+            sentences.push(format!("The figures are drawn again in {charts}."));
+        }
         let is_simulated = entries().any(|entry| entry.ours.ci95.is_some())
             || plots
                 .flat_map(|plot| &plot.curves)
@@ -114,7 +120,7 @@ impl Exhibit {
         let footnote = |entry: &Entry| match (&entry.misprint, &entry.unstated) {
             (Some(how), _) => Some(format!("Known misprint: {how}")),
             (None, Some(what)) => Some(format!("Setting not stated: {what}")),
-            (None, None) => None,
+            (None, None) => entry.unsettled.then(|| UNSETTLED.to_owned()),
         };
         self.entries().filter_map(footnote).collect()
     }
@@ -150,6 +156,9 @@ pub(crate) struct Entry {
     pub(crate) misprint: Option<String>,
     /// What the printed value depends on that the paper does not state, so that it cannot be judged.
     pub(crate) unstated: Option<String>,
+    /// Whether our simulation ended before the system had settled, so that it cannot be judged.
+    #[serde(default)]
+    pub(crate) unsettled: bool,
 }
 
 labelled! {
@@ -157,13 +166,19 @@ labelled! {
         Matches = "matches",
         Misprint = "known misprint",
         Unstated = "setting not stated",
+        Unsettled = "not settled",
         Differs = "differs",
     }
 }
 
 impl Match {
-    pub(crate) const ALL: [Self; 4] =
-        [Self::Matches, Self::Misprint, Self::Unstated, Self::Differs];
+    pub(crate) const ALL: [Self; 5] = [
+        Self::Matches,
+        Self::Misprint,
+        Self::Unstated,
+        Self::Unsettled,
+        Self::Differs,
+    ];
 
     pub(crate) fn count<'a>(self, entries: impl Iterator<Item = &'a Entry>) -> usize {
         entries.filter(|entry| entry.judged() == Some(self)).count()
@@ -197,6 +212,7 @@ impl Entry {
         Some(match self.judged() {
             Some(Match::Misprint) => format!("misprint {text}"),
             Some(Match::Unstated) => format!("other setting {text}"),
+            Some(Match::Unsettled) => format!("not judged {text}"),
             Some(Match::Differs) => format!("differs {text}"),
             _ => format!("paper {text}"),
         })
@@ -210,6 +226,9 @@ impl Entry {
         }
         if self.unstated.is_some() {
             return Some(Match::Unstated);
+        }
+        if self.unsettled {
+            return Some(Match::Unsettled);
         }
         let printed: f64 = text.parse().ok()?;
         let rounding = 0.5 * 0.1f64.powi(self.printed_decimals()? as i32);
@@ -273,6 +292,7 @@ mod tests {
                 allowance,
                 misprint: None,
                 unstated: None,
+                unsettled: false,
             };
             entry.judged()
         };
