@@ -32,6 +32,22 @@ fn advice_gives_the_policy_the_rust_and_the_headroom() {
 }
 
 #[test]
+fn the_answer_says_when_its_figure_is_not_the_whole_story() {
+    let desk = Desk::new(PULL);
+    for (options, words) in [
+        (
+            "--set load=1.5",
+            "cannot keep up with this load. On 4 workers, use",
+        ),
+        ("--set capacity=2", "of the jobs rejected"),
+    ] {
+        let ran = desk.run(&format!("advise s.toml --effort 0.02 --target 3 {options}"));
+        let text = ran.with_status(0).stdout.replace('\n', " ");
+        assert!(text.contains(words), "{text}");
+    }
+}
+
+#[test]
 fn the_leaders_are_confirmed_on_real_threads() {
     let advice =
         Desk::new(PULL).json("advise s.toml --effort 0.02 --confirm --set run.duration=300ms");

@@ -11,8 +11,6 @@ use crate::scenario::{Group, MAX_WORKERS};
 const LIGHTEST: usize = 2;
 const HEAVIEST: usize = 396;
 const STEP: f64 = 0.0025;
-/// A pool with a capacity meets a target only if it rejects no more than this share.
-const MOST_REJECTED: f64 = 0.01;
 
 pub(super) struct Search<'a> {
     pub scenario: &'a Scenario,
@@ -86,12 +84,12 @@ impl Search<'_> {
         let mut trial = self.trial(&scenario, Length::Heat)?;
         let Figure { value, margin } = trial.figure();
         let is_close = (value - self.target).abs() < 2.0 * margin
-            || (0.8..1.25).contains(&(trial.rejected / MOST_REJECTED));
+            || (0.8..1.25).contains(&(trial.rejected / Headroom::MOST_REJECTED));
         if is_close {
             trial = self.judge.fit(&scenario, &trial.policy, Length::Final)?;
         }
         let figure = trial.figure();
-        if figure.value + figure.margin > self.target || trial.rejected > MOST_REJECTED {
+        if figure.value + figure.margin > self.target || trial.rejected > Headroom::MOST_REJECTED {
             return None;
         }
         Some(Point {

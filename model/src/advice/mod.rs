@@ -117,6 +117,11 @@ pub struct Headroom {
     pub when_idle: Option<Figure>,
 }
 
+impl Headroom {
+    /// The largest share of its jobs that a pool may reject and still meet a target.
+    pub const MOST_REJECTED: f64 = 0.01;
+}
+
 /// A load and a number of workers that meet a target.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -139,7 +144,7 @@ pub enum AdviceError {
     )]
     Objective(String),
     /// A setting is negative, not a number or absurdly large.
-    #[error("the {name} is {value}; use a number from 0 to 1e9 in model units")]
+    #[error("the {name} is {value:?}; use a number from 0 to 1e9 in model units")]
     #[non_exhaustive]
     OutOfRange {
         /// Which setting.

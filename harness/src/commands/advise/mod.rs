@@ -48,7 +48,7 @@ pub(super) struct Args {
     /// A bound such as 'p99<=5ms' or p99=5ms; finds the highest load and the fewest workers that meet it
     #[arg(long, value_name = "FIGURE<=TIME")]
     target: Option<Target>,
-    /// The most workers that each may probe, per time unit (0.5) or per wall-clock time (2000/s)
+    /// The most probes that a worker may send: 0.5 per time unit, or 2000/s
     #[arg(long, value_name = "RATE", allow_hyphen_values = true)]
     probe_budget: Option<Frequency>,
     /// The mean time that moving work takes [default: the scenario's transfer_delay]

@@ -3,7 +3,7 @@
 use filch_model::Scenario;
 use filch_model::advice::{self, Advice, Objective, rust_source};
 use filch_model::estimate::{Estimate, Percentile};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use serde_json::Value;
 
 use crate::result::{FORMAT, Figure, Outcome};
@@ -15,9 +15,12 @@ pub(super) struct Recommendation {
     version: &'static str,
     command: String,
     pub scenario: Scenario,
-    pub objective: String,
+    #[serde(serialize_with = "as_text")]
+    pub objective: Objective,
     pub probe_budget: Option<f64>,
     pub transfer_cost: f64,
+    /// How many workers the ranking is for: more than the scenario's if those cannot keep up.
+    pub ranked_workers: usize,
     /// The first is the advice.
     pub ranking: Vec<Ranked>,
     /// Whether several share the first rank.
@@ -46,6 +49,9 @@ pub(super) struct Ranked {
     pub rejected: f64,
     pub probe_rate: Option<f64>,
     pub steal_rate: f64,
+    /// Whether it ran on real threads, with or without figures to show for it.
+    #[serde(skip)]
+    pub has_run: bool,
     pub measured: Option<Figure>,
     pub measured_raw: Option<Figure>,
 }
@@ -83,15 +89,23 @@ impl Recommendation {
             .map(|(entry, place)| Ranked::new(entry, place, advice.objective, runs))
             .collect();
         let mut notes = advice.notes.clone();
-        notes.extend(remarks_on_runs(&ranking, runs, advice.transfer_cost));
+        if !runs.is_empty() {
+            notes.push(finding(&ranking));
+            if advice.transfer_cost > 0.0 {
+                notes.push(
+                    "real threads paid this machine's transfer cost, not the one given".into(),
+                );
+            }
+        }
         Self {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION"),
             command,
             scenario: scenario.clone(),
-            objective: advice.objective.to_string(),
+            objective: advice.objective,
             probe_budget,
             transfer_cost: advice.transfer_cost,
+            ranked_workers: advice.ranking[0].scenario.workers(),
             tied: ranking.get(1).is_some_and(|second| second.rank == 1),
             rust: ranking[0].rust.clone(),
             ranking,
@@ -126,6 +140,7 @@ impl Ranked {
             rejected: entry.rejected,
             probe_rate: entry.probe_rate,
             steal_rate: entry.steal_rate,
+            has_run: run.is_some(),
             measured: run.and_then(|run| measured(&run.measured)),
             measured_raw: run.and_then(|run| measured(&run.measured_raw)),
         }
@@ -145,6 +160,10 @@ impl Point {
             policy: words::policy_keys(scenario),
         }
     }
+}
+
+fn as_text<S: Serializer>(objective: &Objective, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(objective)
 }
 
 fn figure(figure: advice::Figure) -> Figure {
@@ -171,29 +190,75 @@ fn within(estimate: &Estimate, objective: Objective) -> Option<Figure> {
     Some(Figure::new(early + way * (late - early), None))
 }
 
-fn remarks_on_runs(ranking: &[Ranked], runs: &[Outcome], transfer_cost: f64) -> Vec<String> {
-    if runs.is_empty() {
-        return Vec::new();
+/// What the runs on real threads say of the advice.
+fn finding(ranking: &[Ranked]) -> String {
+    let ran = || ranking.iter().filter(|entry| entry.has_run);
+    if !ranking[0].has_run || ran().any(|entry| entry.measured.is_none()) {
+        return "real threads gave too few figures to judge the advice; raise `run.duration`, and \
+                stop other work on the machine"
+            .to_owned();
     }
-    let interval = |entry: &Ranked| entry.measured?.ci95;
-    let rivals = || (ranking[1..].iter()).filter_map(|entry| Some((entry, interval(entry)?)));
-    let finding = match interval(&ranking[0]) {
-        None => {
-            "real threads gave no interval for the advised policy; rank by the mean or by p50, \
-                 p90, p99 or p99.9, raise `run.duration`, and stop other work on the machine"
-                .to_owned()
-        }
-        Some([low, high]) => match rivals().find(|(_, [_, rival_high])| *rival_high < low) {
-            Some((rival, _)) => format!("on real threads, {} did better", rival.name),
-            None if rivals().all(|(_, [rival_low, _])| rival_low > high) => {
-                "real threads confirm the advice".to_owned()
-            }
-            None => "on real threads no policy did clearly better, but not all did clearly worse; \
-                     a longer `run.duration` narrows the intervals"
-                .to_owned(),
-        },
+    let intervals: Option<Vec<_>> = ran()
+        .map(|entry| Some((entry, entry.measured?.ci95?)))
+        .collect();
+    let Some([(_, [low, high]), rivals @ ..]) = intervals.as_deref() else {
+        return "real threads gave no intervals to judge the advice by; only the mean, p50, p90, \
+                p99 and p99.9 have them, if `run.duration` is long enough"
+            .to_owned();
     };
-    let cost = (transfer_cost > 0.0)
-        .then(|| "real threads paid this machine's transfer cost, not the one given".to_owned());
-    std::iter::once(finding).chain(cost).collect()
+    if let Some((rival, _)) = rivals.iter().find(|(_, [_, rival_high])| rival_high < low) {
+        return format!("on real threads, {} did better", rival.name);
+    }
+    // A policy that tied in simulation is not expected to do worse.
+    let mut slower = rivals.iter().filter(|(rival, _)| rival.rank > 1).peekable();
+    if slower.peek().is_none() {
+        "on real threads, no policy that ran did clearly better".to_owned()
+    } else if slower.all(|(_, [rival_low, _])| rival_low > high) {
+        "real threads confirm the advice".to_owned()
+    } else {
+        "on real threads no policy did clearly better, but not all of lower rank did clearly worse; \
+         a longer `run.duration` narrows the intervals"
+            .to_owned()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For policies that ran, each with its rank and a figure of margin 0.1, if it gave one.
+    fn finding_of(runs: &[(usize, Option<f64>)]) -> String {
+        let ranked = |&(rank, measured): &(usize, Option<f64>)| Ranked {
+            rank,
+            name: format!("rank {rank}"),
+            policy: Value::Null,
+            rust: String::new(),
+            current: false,
+            simulated: Figure::new(1.0, None),
+            behind: Figure::new(0.0, None),
+            rejected: 0.0,
+            probe_rate: None,
+            steal_rate: 0.0,
+            has_run: true,
+            measured: measured.map(|value| Figure::new(value, Some(0.1))),
+            measured_raw: None,
+        };
+        finding(&Vec::from_iter(runs.iter().map(ranked)))
+    }
+
+    #[test]
+    fn only_rivals_that_were_measured_to_be_slower_confirm_the_advice() {
+        let best = (1, Some(2.0));
+        for (rivals, expected) in [
+            (&[best, (3, Some(3.0))][..], "confirm the advice"),
+            (&[(2, None), (3, Some(3.0))], "too few figures"),
+            (&[(2, Some(2.1))], "not all of lower rank"),
+            (&[(2, Some(1.0))], "rank 2 did better"),
+            (&[best], "no policy that ran did clearly better"),
+            (&[], "no policy that ran did clearly better"),
+        ] {
+            let finding = finding_of(&[&[best], rivals].concat());
+            assert!(finding.contains(expected), "{rivals:?}: {finding}");
+        }
+    }
 }

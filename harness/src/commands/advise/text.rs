@@ -1,5 +1,7 @@
 //! Advice as the terminal shows it: the answer first, then the evidence.
 
+use filch_model::advice::{self, Objective};
+
 use super::result::{Headroom, Point, Ranked, Recommendation};
 use crate::result::Figure;
 use crate::terminal::{Table, bullet, heading, or_dash, paragraph};
@@ -23,8 +25,11 @@ pub(super) fn of(advice: &Recommendation) -> String {
             .collect(),
     ];
     parts.extend((advice.headroom.iter()).map(|room| headroom(advice, room)));
-    parts.push(table(advice).to_string());
-    parts.push(paragraph(method(advice)) + &advice.notes.iter().map(bullet).collect::<String>());
+    parts.extend([table(advice).to_string(), paragraph(method(advice))]);
+    parts.extend(measurements(advice));
+    if !advice.notes.is_empty() {
+        parts.push(advice.notes.iter().map(bullet).collect());
+    }
     parts.join("\n")
 }
 
@@ -34,20 +39,37 @@ fn wall(advice: &Recommendation, time: f64) -> String {
 }
 
 fn figure_name(advice: &Recommendation) -> String {
-    match advice.objective.as_str() {
-        "drain time" => advice.objective.clone(),
+    match advice.objective {
+        Objective::DrainTime => advice.objective.to_string(),
         other => format!("{other} response"),
     }
 }
 
 fn answer(advice: &Recommendation) -> String {
     let best = &advice.ranking[0];
+    let opening = match (advice.ranked_workers, best.current) {
+        (workers, _) if workers != advice.scenario.workers() => {
+            format!("The workers cannot keep up with this load. On {workers} workers, use")
+        }
+        (_, true) => "Keep".to_owned(),
+        (_, false) => "Use".to_owned(),
+    };
+    // Where jobs are rejected, the shorter time need not be the better policy.
+    let outcome = |entry: &Ranked| {
+        let time = wall(advice, entry.simulated.value);
+        match advice.scenario.capacity() {
+            Some(_) => format!(
+                "{time} with {} of the jobs rejected",
+                words::percent(entry.rejected)
+            ),
+            None => time,
+        }
+    };
     let mut answer = format!(
-        "{} {}, for a {} of {}.",
-        if best.current { "Keep" } else { "Use" },
+        "{opening} {}, for a {} of {}.",
         best.name,
         figure_name(advice),
-        wall(advice, best.simulated.value),
+        outcome(best)
     );
     if advice.tied {
         let tied = advice
@@ -58,18 +80,24 @@ fn answer(advice: &Recommendation) -> String {
         answer += &format!(" It is the simplest of {tied} policies that are tied.");
     }
     if let Some(own) = (advice.ranking[1..].iter()).find(|entry| entry.current) {
-        let time = wall(advice, own.simulated.value);
-        answer += &format!(" The scenario's own policy gives {time}.");
+        answer += &format!(" The scenario's own policy gives {}.", outcome(own));
     }
     answer
 }
 
 fn headroom(advice: &Recommendation, room: &Headroom) -> String {
     let scenario = &advice.scenario;
+    let rejections = scenario.capacity().map(|_| {
+        format!(
+            ", with at most {} rejected,",
+            words::percent(advice::Headroom::MOST_REJECTED)
+        )
+    });
     let title = heading(format_args!(
-        "The target {} ≤ {} is {} at this load",
+        "The target {} ≤ {}{} is {} at this load",
         advice.objective,
         wall(advice, room.target),
+        rejections.unwrap_or_default(),
         if room.met { "met" } else { "not met" },
     ));
     let outcome = |point: &Point| {
@@ -111,56 +139,68 @@ fn headroom(advice: &Recommendation, room: &Headroom) -> String {
     title + &load + &workers
 }
 
+/// As `3`, or `=1` for a share in the first rank.
+fn rank(advice: &Recommendation, entry: &Ranked) -> String {
+    let is_shared = entry.rank == 1 && advice.tied;
+    format!("{}{}", if is_shared { "=" } else { "" }, entry.rank)
+}
+
+fn name(entry: &Ranked) -> String {
+    entry.name.clone() + if entry.current { " *" } else { "" }
+}
+
 fn table(advice: &Recommendation) -> Table {
-    type Column<'a> = (String, bool, &'a dyn Fn(&Ranked) -> String);
-    let rate = |rate| digits(rate, 2);
-    let ran = advice
-        .ranking
-        .iter()
-        .any(|entry| entry.measured_raw.is_some());
-    let columns: [Column<'_>; 9] = [
-        ("> ".into(), true, &|entry| {
-            let sign = if entry.rank == 1 && advice.tied {
-                "="
-            } else {
-                ""
-            };
-            format!("{sign}{}", entry.rank)
-        }),
-        ("policy".into(), true, &|entry| {
-            entry.name.clone() + if entry.current { " *" } else { "" }
-        }),
-        (format!(">{}", advice.objective), true, &|entry| {
-            words::figure(entry.simulated)
-        }),
-        (">behind".into(), true, &|entry| match entry.behind {
+    let may_reject = advice.scenario.capacity().is_some();
+    let objective = format!(">{}", advice.objective);
+    let mut headings = vec!["> ", "policy", &objective, ">behind", ">probes", ">steals"];
+    headings.extend(may_reject.then_some(">rejected"));
+    let mut table = Table::new(headings);
+    for (place, entry) in advice.ranking.iter().enumerate() {
+        if place >= ROWS && !entry.current {
+            continue;
+        }
+        let behind = match entry.behind {
             Figure { value: 0.0, .. } => "best".to_owned(),
             behind => words::difference(behind),
-        }),
-        (
-            ">rejected".into(),
-            advice.scenario.capacity().is_some(),
-            &|entry| words::percent(entry.rejected),
-        ),
-        (">probes".into(), true, &|entry| {
-            or_dash(entry.probe_rate, rate)
-        }),
-        (">steals".into(), !ran, &|entry| rate(entry.steal_rate)),
-        (">measured".into(), ran, &|entry| {
-            or_dash(entry.measured, words::figure)
-        }),
-        (">raw".into(), ran, &|entry| {
-            or_dash(entry.measured_raw, |raw| words::number(raw.value))
-        }),
-    ];
-    let columns = || columns.iter().filter(|(_, is_shown, _)| *is_shown);
-    let mut table = Table::new(columns().map(|(heading, ..)| heading));
-    for (place, entry) in advice.ranking.iter().enumerate() {
-        if place < ROWS || entry.current {
-            table.row(columns().map(|(.., cell)| cell(entry)));
-        }
+        };
+        let mut row = vec![
+            rank(advice, entry),
+            name(entry),
+            words::figure(entry.simulated),
+            behind,
+            or_dash(entry.probe_rate, |rate| digits(rate, 2)),
+            digits(entry.steal_rate, 2),
+        ];
+        row.extend(may_reject.then(|| words::percent(entry.rejected)));
+        table.row(row);
     }
     table
+}
+
+/// The policies that ran on real threads, if any did.
+fn measurements(advice: &Recommendation) -> Option<String> {
+    const KEY: &str = "measured: outside host stalls. raw: every job. All ran the same jobs, so the \
+        luck of that sample moves them alike: compare them with one another.";
+    let ran: Vec<_> = advice
+        .ranking
+        .iter()
+        .filter(|entry| entry.has_run)
+        .collect();
+    if ran.is_empty() {
+        return None;
+    }
+    let mut table = Table::new(["> ", "policy", ">simulated", ">measured", ">raw"]);
+    for entry in ran {
+        table.row([
+            rank(advice, entry),
+            name(entry),
+            words::number(entry.simulated.value),
+            or_dash(entry.measured, words::figure),
+            or_dash(entry.measured_raw, |raw| words::number(raw.value)),
+        ]);
+    }
+    let title = heading(format_args!("The {} on real threads", figure_name(advice)));
+    Some(format!("{title}{table}\n{}", paragraph(KEY)))
 }
 
 fn method(advice: &Recommendation) -> String {
@@ -168,6 +208,13 @@ fn method(advice: &Recommendation) -> String {
         "Simulated, with 95% intervals, in time units of {}; rates are per worker and unit.",
         wall(advice, 1.0)
     );
+    if advice
+        .ranking
+        .iter()
+        .any(|entry| entry.probe_rate.is_none())
+    {
+        text += " A policy with no probe rate watches every worker.";
+    }
     if advice.ranking.iter().any(|entry| entry.current) {
         text += " The scenario's own policy has a *.";
     }
@@ -180,8 +227,11 @@ fn method(advice: &Recommendation) -> String {
             wall(advice, advice.transfer_cost)
         );
     }
-    let (solved, simulated) = (advice.screened.solved, advice.screened.simulated);
-    text += &format!(" Screening took {solved} solved models and {simulated} short simulations.");
+    text += &format!(
+        " Screening took {} and {}.",
+        count(advice.screened.solved, "solved model"),
+        count(advice.screened.simulated, "short simulation")
+    );
     if advice.ranking.len() > ROWS {
         text += &format!(" --json lists all {} policies.", advice.ranking.len());
     }
