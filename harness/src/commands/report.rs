@@ -14,7 +14,7 @@ Examples:
   filch report filch-results/tour.json
   filch report filch-results/tour.json --svg --markdown
   filch report before.json after.json --out comparison
-  filch report shards/*.json              joins the shards of a sweep";
+  filch report shards                     joins the shards of a sweep";
 
 /// Write the report again from saved results, joining several into one
 #[derive(Debug, clap::Args)]
@@ -73,13 +73,20 @@ fn result_files(path: &Path) -> Result<Vec<PathBuf>> {
     for folder in files.clone().iter().filter(|path| has(path, "points")) {
         files.extend(entries(folder)?);
     }
-    files.retain(|path| has(path, "json") && !path.ends_with(super::doctor::FILE));
+    files.retain(|path| has(path, "json") && has_report(path));
     files.sort();
     if files.is_empty() {
         return Err(Error::input(format_args!(
-            "{} holds no .json file; name a result, or the folder that --out named",
+            "{} holds no saved result; name a result, or the folder that --out named",
             path.display()
         )));
     }
     Ok(files)
+}
+
+/// `doctor`, `advise` and `fit` save JSON too, but have no report.
+fn has_report(path: &Path) -> bool {
+    let inner_extension = Path::new(path.file_stem().unwrap_or_default()).extension();
+    !path.ends_with(super::doctor::FILE)
+        && inner_extension.is_none_or(|kind| kind != "advice" && kind != "fit")
 }

@@ -1,5 +1,6 @@
 //! Reading saved results, and joining several into one.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use serde::Deserialize;
@@ -100,6 +101,9 @@ pub(crate) fn merge(mut documents: Vec<Document>, command: String) -> Result<Doc
             }
         }
     }
+    // A folder may hold a result both by itself and in an earlier report of that folder.
+    let mut seen = HashSet::new();
+    results.retain(|outcome| seen.insert(serde_json::to_string(outcome).unwrap_or_default()));
     match sweep {
         None => Ok(Document::Tour(Tour {
             format: FORMAT,

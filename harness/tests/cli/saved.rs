@@ -58,3 +58,18 @@ fn truncated_newer_and_foreign_files_get_a_clear_error() {
             .assert_refused(&[file, "not a filch result"]);
     }
 }
+
+#[test]
+fn a_folder_is_reported_alike_again_and_with_other_files_in_it() {
+    let desk = Desk::new("workers = 1\nload = 0.5");
+    for name in ["a", "b"] {
+        desk.json(&format!("predict s.toml --set name={name} --out out"));
+    }
+    desk.json("advise s.toml --effort 0.01 --out out");
+    desk.write("sizes.txt", "1\n2\n4\n".repeat(20));
+    desk.json("fit sizes.txt --unit ms --out out");
+    for _ in 0..2 {
+        let joined = desk.json("report out --out out");
+        assert_eq!(joined["results"].as_array().unwrap().len(), 2);
+    }
+}
