@@ -26,8 +26,10 @@ Examples:
   filch validate mine.toml --check       theory beside real threads for one scenario
   filch predict mine.toml --set load=0.9 --json
   filch sweep mine.toml --vary load=0.5,0.7,0.9
+  filch fit sizes.csv --unit ms > mine.toml
+  filch advise mine.toml --target 'p99<=5ms'
 
-The least scenario file is the one line `load = 0.7`.
+The shortest scenario file is the one line `load = 0.7`.
 Exit status: 0 done, 1 failed (with --check, also any verdict but `agrees`), 2 bad input.";
 
 /// Runs Poisson workloads on a work-stealing pool, beside what queueing theory predicts.

@@ -22,7 +22,7 @@ pub(super) struct ThreadOptions {
     /// in `run`, and elsewhere that of its difference from theory
     #[arg(long, value_name = "SHARE", value_parser = options::share, allow_hyphen_values = true)]
     precision: Option<f64>,
-    /// Give up on the precision after this long
+    /// With --precision: give up on it after this long, for each scenario
     #[arg(long, value_name = "TIME", value_parser = options::duration, default_value = "2min", requires = "precision")]
     time_limit: Duration,
     /// Compare runtimes: each one named gets the same jobs from a dispatcher thread. Rayon and
@@ -30,7 +30,7 @@ pub(super) struct ThreadOptions {
     #[arg(long, value_name = "NAME,…", value_delimiter = ',', ignore_case = true)]
     pub(super) runtime: Vec<Runtime>,
     /// Who hands a job to the pool [default: dispatcher if a runtime is named, else workers]
-    #[arg(long, value_name = "PATH", ignore_case = true)]
+    #[arg(long, value_name = "WHO", ignore_case = true)]
     arrivals: Option<ArrivalPath>,
     /// To see a verdict fail: change a policy key for the pool, but not for theory
     #[arg(long, value_name = "KEY=VALUE", hide_short_help = true)]

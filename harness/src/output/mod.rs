@@ -23,7 +23,7 @@ pub(crate) struct OutputOptions {
     /// Print one JSON document on standard output, and nothing else
     #[arg(long)]
     pub(crate) json: bool,
-    /// The folder for files [default: filch-results for a command that writes a report, else none]
+    /// Also save the result in this folder
     #[arg(long, value_name = "DIR")]
     pub(crate) out: Option<PathBuf>,
 }
@@ -41,6 +41,9 @@ impl OutputOptions {
 
 /// The options of a command that writes a report.
 #[derive(Debug, clap::Args)]
+#[command(mut_arg("out", |out| {
+    out.help(format!("The folder for the result and its report [default: {DEFAULT_FOLDER}]"))
+}))]
 pub(crate) struct ReportOptions {
     #[command(flatten)]
     output: OutputOptions,
