@@ -93,10 +93,15 @@ impl Agenda {
         event as usize
     }
 
-    /// The slots of the day that has begun since the last call, if one has.
+    /// Whether a day has begun since the last call.
     #[inline]
-    pub(super) fn new_day(&mut self) -> Option<impl Iterator<Item = usize> + Clone> {
-        std::mem::take(&mut self.is_new_day).then(|| self.today.iter().map(|&event| event as usize))
+    pub(super) fn take_new_day(&mut self) -> bool {
+        std::mem::take(&mut self.is_new_day)
+    }
+
+    #[inline]
+    pub(super) fn slots_of_today(&self) -> impl Iterator<Item = usize> + Clone {
+        self.today.iter().map(|&event| event as usize)
     }
 
     #[inline]

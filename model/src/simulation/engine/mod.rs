@@ -3,12 +3,11 @@
 mod agenda;
 mod loads;
 mod moves;
+mod queue;
 mod slab;
 mod timers;
 
-use std::collections::VecDeque;
-
-use filch::policy::{Dice, Policy, Topology};
+use filch::policy::{Dice, End, Policy, Topology};
 use rand::Rng;
 
 use super::Outcome;
@@ -17,6 +16,7 @@ use crate::workload::Origin;
 use crate::workload::sampler::{Purpose, Random, stream};
 use agenda::Agenda;
 use loads::Loads;
+use queue::{Queue, Store};
 pub(super) use slab::Slab;
 use timers::Timers;
 
@@ -45,43 +45,49 @@ pub(super) struct Arrival {
     pub tag: u32,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Task {
     due: f64,
     size: f64,
-    tag: u32,
     role: Role,
 }
 
 /// Parents and children carry the slot of their [`Family`].
 #[derive(Clone, Copy)]
 enum Role {
-    Childless,
+    Childless { tag: u32 },
     Parent(u32),
     Child(u32),
+}
+
+impl Default for Role {
+    fn default() -> Self {
+        Self::Childless { tag: 0 }
+    }
 }
 
 #[derive(Clone, Copy)]
 struct Started {
     due: f64,
     start: f64,
-    tag: u32,
     role: Role,
 }
 
 #[derive(Default)]
 struct Family {
+    tag: u32,
     start: f64,
     unfinished: usize,
     children: Vec<f64>,
 }
 
-/// All that a childless job touches, on one cache line.
+/// One cache line.
 #[derive(Default)]
 #[repr(align(64))]
 struct Worker {
     running: Option<Started>,
-    jobs: VecDeque<Task>,
+    jobs: Queue,
+    children: Queue,
 }
 
 struct PolicyDice(Random);
@@ -118,9 +124,9 @@ pub(super) struct Engine<'a> {
     /// Long searches and large transfers count as several, so that a limit bounds the time taken.
     events: u64,
     workers: Vec<Worker>,
-    children: Vec<VecDeque<Task>>,
+    waiting: Store<Task>,
     /// What is on its way to each worker. Empty if transfers take no time.
-    transit: Vec<Vec<Task>>,
+    transit: Vec<Queue>,
     transfer_delay: f64,
     /// Empty if every worker has speed 1.
     slowness: Vec<f64>,
@@ -169,8 +175,8 @@ impl<'a> Engine<'a> {
             now: 0.0,
             events: 0,
             workers: (0..workers).map(|_| Worker::default()).collect(),
-            children: vec![VecDeque::new(); workers],
-            transit: vec![Vec::new(); transits],
+            waiting: Store::new(),
+            transit: (0..transits).map(|_| Queue::default()).collect(),
             transfer_delay,
             slowness,
             loads: Loads::new(workers, highest_rank, has_delay),
@@ -240,13 +246,13 @@ impl<'a> Engine<'a> {
                 self.now = if due > self.now { due } else { self.now };
                 self.arrive(client, due);
                 if let Some(targets) = client.new_targets() {
-                    prefetch(&self.workers, &self.loads, targets, VecDeque::back);
+                    self.prefetch(targets, End::Newest);
                 }
             } else {
                 self.now = end;
                 let slot = self.agenda.pop();
-                if let Some(slots) = self.agenda.new_day() {
-                    prefetch(&self.workers, &self.loads, slots, VecDeque::front);
+                if self.agenda.take_new_day() {
+                    self.prefetch(self.agenda.slots_of_today(), End::Oldest);
                 }
                 match slot.checked_sub(self.workers.len()) {
                     None => self.complete(client, slot),
@@ -279,12 +285,12 @@ impl<'a> Engine<'a> {
         let mut task = Task {
             due,
             size,
-            tag,
-            role: Role::Childless,
+            role: Role::Childless { tag },
         };
         if !self.new_children.is_empty() {
             let family = self.families.claim();
             std::mem::swap(&mut self.families[family].children, &mut self.new_children);
+            self.families[family].tag = tag;
             task.role = Role::Parent(family);
         }
         let receiver = match origin {
@@ -292,7 +298,7 @@ impl<'a> Engine<'a> {
             _ => self.route(worker),
         };
         if receiver != worker && !self.transit.is_empty() {
-            self.transit[receiver].push(task);
+            self.waiting.push(&mut self.transit[receiver], task);
             return self.dispatch(receiver);
         }
         self.steals += u64::from(receiver != worker);
@@ -309,31 +315,25 @@ impl<'a> Engine<'a> {
             .running
             .take()
             .expect("only a running task ends");
-        let start = match done.role {
-            Role::Childless => Some(done.start),
+        let ended = match done.role {
+            Role::Childless { tag } => Some((tag, done.start)),
             Role::Parent(family) | Role::Child(family) => self.leave_family(family),
         };
-        if let Some(start) = start {
-            client.report(
-                done.tag,
-                done.due,
-                Outcome::Done {
-                    start,
-                    finish: self.now,
-                },
-            );
+        if let Some((tag, start)) = ended {
+            let finish = self.now;
+            client.report(tag, done.due, Outcome::Done { start, finish });
         }
         let left = self.loads.lower(worker, self.now);
         self.go_on(worker, left);
     }
 
-    /// Returns when the job started if this was the last of its tasks.
-    fn leave_family(&mut self, slot: u32) -> Option<f64> {
+    /// Returns the job's tag and start if this was the last of its tasks.
+    fn leave_family(&mut self, slot: u32) -> Option<(u32, f64)> {
         let family = &mut self.families[slot];
         family.unfinished -= 1;
-        let start = (family.unfinished == 0).then_some(family.start)?;
+        let ended = (family.unfinished == 0).then_some((family.tag, family.start))?;
         self.families.release(slot);
-        Some(start)
+        Some(ended)
     }
 
     /// Gives one job to `worker`.
@@ -342,61 +342,46 @@ impl<'a> Engine<'a> {
         if self.loads.raise(worker, self.now) == 0 {
             self.start(worker, job);
         } else {
-            self.workers[worker].jobs.push_back(job);
+            self.waiting.push(&mut self.workers[worker].jobs, job);
         }
     }
 
     /// Starts what waits at a `worker` that runs nothing.
     #[inline(always)]
     fn start_next(&mut self, worker: usize) {
-        let load = self.loads.of(worker);
-        if load == 0 {
+        let Worker { jobs, children, .. } = &mut self.workers[worker];
+        let next = if !children.is_empty() {
+            self.waiting.pop(children, End::Newest)
+        } else if !jobs.is_empty() {
+            self.waiting.pop(jobs, End::Oldest)
+        } else {
             return;
-        }
-        let jobs = &mut self.workers[worker].jobs;
-        let next = match load > jobs.len() {
-            true => self.children[worker].pop_back(),
-            false => jobs.pop_front(),
         };
-        self.start(worker, next.expect("the load counts what waits"));
+        self.start(worker, next);
     }
 
     /// Runs a `task` that the load of `worker` already counts.
     #[inline(always)]
     fn start(&mut self, worker: usize, task: Task) {
-        let Task {
-            due,
-            size,
-            tag,
-            role,
-        } = task;
-        self.workers[worker].running = Some(Started {
-            due,
-            start: self.now,
-            tag,
-            role,
-        });
+        let (Task { due, size, role }, start) = (task, self.now);
+        self.workers[worker].running = Some(Started { due, start, role });
         let length = self
             .slowness
             .get(worker)
             .map_or(size, |slowness| size * slowness);
         self.agenda.add(self.now, self.now + length, worker);
         if let Role::Parent(family) = role {
-            self.spawn_children(worker, task, family);
+            self.spawn_children(worker, due, family);
         }
     }
 
-    fn spawn_children(&mut self, worker: usize, parent: Task, slot: u32) {
+    fn spawn_children(&mut self, worker: usize, due: f64, slot: u32) {
         let family = &mut self.families[slot];
-        let count = family.children.len();
-        (family.start, family.unfinished) = (self.now, count + 1);
-        let child = |size| Task {
-            size,
-            role: Role::Child(slot),
-            ..parent
-        };
-        self.children[worker].extend(family.children.drain(..).map(child));
-        for _ in 0..count {
+        (family.start, family.unfinished) = (self.now, family.children.len() + 1);
+        for size in family.children.drain(..) {
+            let role = Role::Child(slot);
+            let child = Task { due, size, role };
+            self.waiting.push(&mut self.workers[worker].children, child);
             self.loads.raise(worker, self.now);
         }
     }
@@ -407,32 +392,33 @@ impl<'a> Engine<'a> {
         if self.capacity == usize::MAX {
             return usize::MAX;
         }
-        let is_job = |task: &&Task| !matches!(task.role, Role::Child(_));
-        let awaited = self
-            .transit
-            .get(worker)
-            .map_or(0, |tasks| tasks.iter().filter(is_job).count());
-        let Worker { running, jobs } = &self.workers[worker];
+        let transit = self.transit.get(worker);
+        let awaited = transit
+            .filter(|tasks| !self.are_children(tasks))
+            .map_or(0, Queue::len);
+        let Worker { running, jobs, .. } = &self.workers[worker];
         self.capacity
             .saturating_sub(jobs.len() + awaited + usize::from(running.is_some()))
     }
-}
 
-/// Reads what the coming events at these workers will need. In a pool too large for the cache, the
-/// misses then overlap instead of following one another.
-#[inline]
-fn prefetch(
-    workers: &[Worker],
-    loads: &Loads,
-    coming: impl Iterator<Item = usize> + Clone,
-    end: impl Fn(&VecDeque<Task>) -> Option<&Task>,
-) {
-    const FIT_IN_CACHE: usize = 2048;
-    if workers.len() > FIT_IN_CACHE {
-        let coming = coming.filter(|&slot| slot < workers.len());
-        let lengths = (coming.clone()).map(|worker| workers[worker].jobs.len() + loads.of(worker));
-        std::hint::black_box(lengths.sum::<usize>());
-        let jobs = coming.filter_map(|worker| end(&workers[worker].jobs));
-        std::hint::black_box(jobs.fold(0, |bits, job| bits ^ job.tag));
+    /// Jobs and children never share a queue.
+    #[inline]
+    fn are_children(&self, tasks: &Queue) -> bool {
+        matches!(self.waiting.peek(tasks, End::Oldest).role, Role::Child(_))
+    }
+
+    /// Reads what the coming events at these workers will need. In a pool too large for the cache,
+    /// the misses then overlap instead of following one another.
+    #[inline]
+    fn prefetch(&self, coming: impl Iterator<Item = usize> + Clone, end: End) {
+        const FIT_IN_CACHE: usize = 2048;
+        if self.workers.len() > FIT_IN_CACHE {
+            let coming = coming.filter(|&slot| slot < self.workers.len());
+            let lengths = (coming.clone())
+                .map(|worker| self.workers[worker].jobs.len() + self.loads.of(worker));
+            std::hint::black_box(lengths.sum::<usize>());
+            let jobs = coming.map(|worker| self.waiting.peek(&self.workers[worker].jobs, end));
+            std::hint::black_box(jobs.fold(0, |bits, job| bits ^ job.due.to_bits()));
+        }
     }
 }

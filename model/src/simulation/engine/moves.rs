@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use filch::policy::{Dice, End, Greedy, Policy, Probe, Rebalance, Running, Take, Topology};
 
-use super::{Engine, Role, Task};
+use super::queue::Queue;
+use super::{Engine, Role};
 use crate::workload::sampler::exponential;
 
 pub(super) const IDLE: Range<usize> = 0..1;
@@ -142,9 +143,9 @@ impl Engine<'_> {
         take_jobs: &Take,
         end: End,
     ) -> bool {
-        let jobs = self.workers[victim].jobs.len();
-        let children = self.loads.of(victim) - jobs - 1;
-        let running = match self.workers[victim].running.map(|task| task.role) {
+        let robbed = &mut self.workers[victim];
+        let (jobs, children) = (robbed.jobs.len(), robbed.children.len());
+        let running = match robbed.running.map(|task| task.role) {
             Some(Role::Child(_)) => Running::Child,
             _ => Running::Parent,
         };
@@ -153,9 +154,10 @@ impl Engine<'_> {
             return self.move_jobs(victim, thief, count, end);
         }
         let count = take_children.count(children, running, &mut self.dice);
-        self.transfer(victim, thief, count, |engine| {
-            engine.children[victim].pop_front()
-        });
+        let loot = self
+            .waiting
+            .split_off(&mut robbed.children, count, End::Oldest);
+        self.transfer(victim, thief, loot);
         true
     }
 
@@ -166,37 +168,26 @@ impl Engine<'_> {
         if count == 0 {
             return false;
         }
-        if end == End::Newest {
-            self.workers[giver].jobs.rotate_right(count);
-        }
-        self.transfer(giver, taker, count, |engine| {
-            engine.workers[giver].jobs.pop_front()
-        });
+        let loot = self
+            .waiting
+            .split_off(&mut self.workers[giver].jobs, count, end);
+        self.transfer(giver, taker, loot);
         true
     }
 
-    /// Moves the `count` tasks that `take` yields, oldest first.
+    /// Sends `loot`, which has left the queues of `giver`, to `taker`.
     #[inline(always)]
-    fn transfer(
-        &mut self,
-        giver: usize,
-        taker: usize,
-        count: usize,
-        take: impl Fn(&mut Self) -> Option<Task>,
-    ) {
-        for _ in 0..count {
-            let task = take(self).expect("no more is taken than waits");
+    fn transfer(&mut self, giver: usize, taker: usize, loot: Queue) {
+        for _ in 0..loot.len() {
             self.loads.lower(giver, self.now);
-            match self.transit.get_mut(taker) {
-                Some(transit) => transit.push(task),
-                None => self.enqueue(taker, task),
-            }
         }
-        self.charge(count);
-        if self.transit.is_empty() {
-            self.end_transfer(taker);
-        } else {
-            self.dispatch(taker);
+        self.charge(loot.len());
+        match self.transit.get_mut(taker) {
+            Some(transit) => {
+                *transit = loot;
+                self.dispatch(taker);
+            }
+            None => self.receive(taker, loot),
         }
     }
 
@@ -210,24 +201,20 @@ impl Engine<'_> {
     /// Ends the transit to `taker`.
     pub(super) fn land(&mut self, taker: usize) {
         self.loads.set_awaiting(taker, false);
-        for index in 0..self.transit[taker].len() {
-            self.enqueue(taker, self.transit[taker][index]);
-        }
-        self.transit[taker].clear();
-        self.end_transfer(taker);
+        let loot = std::mem::take(&mut self.transit[taker]);
+        self.receive(taker, loot);
         self.employ_the_idle();
     }
 
-    #[inline(always)]
-    fn enqueue(&mut self, worker: usize, task: Task) {
-        self.loads.raise(worker, self.now);
-        match task.role {
-            Role::Child(_) => self.children[worker].push_back(task),
-            _ => self.workers[worker].jobs.push_back(task),
+    fn receive(&mut self, taker: usize, loot: Queue) {
+        for _ in 0..loot.len() {
+            self.loads.raise(taker, self.now);
         }
-    }
-
-    fn end_transfer(&mut self, taker: usize) {
+        let queue = match self.are_children(&loot) {
+            true => &mut self.workers[taker].children,
+            false => &mut self.workers[taker].jobs,
+        };
+        self.waiting.append(queue, loot);
         self.steals += 1;
         if self.workers[taker].running.is_none() {
             self.start_next(taker);
