@@ -11,6 +11,7 @@ pub mod prediction;
 pub mod scenario;
 pub mod simulation;
 mod solve;
+mod trajectory;
 pub mod workload;
 
 pub use distribution::{Distribution, PhaseType};

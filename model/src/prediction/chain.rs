@@ -1,48 +1,65 @@
 //! The estimate from the Markov chain of a whole small pool.
 
-use super::Unsolved;
-use crate::solve::chain;
+use super::{Detail, Unsolved, laws};
+use crate::solve::chain::{self, Chain, Means};
 use crate::{Estimate, Scenario, Summary};
 
 /// The most states times workers: for the only method that there is, and for one that adds detail.
 const MOST_CELLS: usize = 2_000_000;
 const CHEAP_CELLS: usize = 60_000;
 
-pub(super) fn estimate(scenario: &Scenario) -> Result<Estimate, Unsolved> {
-    within(scenario, MOST_CELLS)
+pub(super) fn estimate(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved> {
+    let chain = chain::solve(scenario, MOST_CELLS)?;
+    let mut estimate = from_means(scenario, &chain.means());
+    if detail > Detail::Means
+        && let Err(reason) = add_laws(&mut estimate, scenario, &chain)
+    {
+        estimate.warnings.push(laws::missing(scenario, &reason));
+    }
+    Ok(estimate)
 }
 
-/// Adds what depends on where the jobs wait, if the chain is small.
-pub(super) fn with_queue_lengths(mut estimate: Estimate, scenario: &Scenario) -> Estimate {
-    if let Ok(detailed) = within(scenario, CHEAP_CELLS) {
-        estimate.queue_lengths = detailed.queue_lengths;
-        estimate.steal_rate = detailed.steal_rate;
+/// Adds to the means of another method what depends on where the jobs wait, if the chain is small.
+pub(super) fn detailed(mut estimate: Estimate, scenario: &Scenario, detail: Detail) -> Estimate {
+    if detail > Detail::Means
+        && let Ok(chain) = chain::solve(scenario, CHEAP_CELLS)
+    {
+        let own = from_means(scenario, &chain.means());
+        estimate.steal_rate = own.steal_rate;
+        if estimate.queue_lengths.is_empty() {
+            estimate.queue_lengths = own.queue_lengths;
+        }
+        // Most pools are too large for this, which is no reason to distrust their means.
+        let _ = add_laws(&mut estimate, scenario, &chain);
     }
     estimate
 }
 
-fn within(scenario: &Scenario, most_cells: usize) -> Result<Estimate, Unsolved> {
-    let solution = chain::solve(scenario, most_cells)?;
-    let initial = if scenario.is_static() {
-        scenario.jobs().initial
-    } else {
-        0
-    };
-    let accepted = initial as f64 + solution.accepted.iter().sum::<f64>();
-    let rejected: f64 = solution.rejected.iter().sum();
-    let mut estimate = Estimate::new("markov-chain", Summary::of_mean(solution.jobs / accepted));
+fn add_laws(
+    estimate: &mut Estimate,
+    scenario: &Scenario,
+    chain: &Chain<'_>,
+) -> Result<(), Unsolved> {
+    laws::add(estimate, scenario, &chain.journeys()?);
+    let means = chain.means();
+    laws::add_rejections(estimate, scenario, &means.accepted, &means.rejected);
+    Ok(())
+}
+
+fn from_means(scenario: &Scenario, means: &Means) -> Estimate {
+    let accepted: f64 = means.accepted.iter().sum();
+    let rejected: f64 = means.rejected.iter().sum();
+    let mut estimate = Estimate::new("markov-chain", Summary::of_mean(means.jobs / accepted));
     estimate.wait = Some(Summary::of_mean(
-        (solution.jobs - solution.busy).max(0.0) / accepted,
+        (means.jobs - means.busy).max(0.0) / accepted,
     ));
     estimate.rejected = rejected / (accepted + rejected);
-    let per_time = |total: f64| total / solution.time;
-    estimate.utilisation = Some(per_time(solution.busy));
-    estimate.probe_rate = Some(per_time(solution.probes));
-    estimate.steal_rate = Some(per_time(solution.steals));
-    estimate.queue_lengths = solution.lengths.iter().copied().map(per_time).collect();
-    estimate.drain_time = scenario
-        .is_static()
-        .then(|| Summary::of_mean(solution.time));
-    estimate.truncation_error = solution.truncation_error;
-    Ok(estimate)
+    let per_time = |total: f64| total / means.time;
+    estimate.utilisation = Some(per_time(means.busy));
+    estimate.probe_rate = Some(per_time(means.probes));
+    estimate.steal_rate = Some(per_time(means.steals));
+    estimate.queue_lengths = means.lengths.iter().copied().map(per_time).collect();
+    estimate.drain_time = scenario.is_static().then(|| Summary::of_mean(means.time));
+    estimate.truncation_error = means.truncation_error;
+    estimate
 }

@@ -2,8 +2,7 @@
 
 use filch::policy::Donor;
 
-use super::field::describe_both;
-use super::{Detail, RAREST, Unsolved};
+use super::{Detail, Unsolved, laws};
 use crate::estimate::GroupEstimate;
 use crate::solve::donor::{Farm, Queue, Stream};
 use crate::solve::sizes::{self, Sizes};
@@ -100,22 +99,7 @@ fn add_distributions(
     farm: &Farm,
     queues: &[Option<Queue>],
 ) -> Result<(), Unsolved> {
-    let laws = farm.laws(queues)?;
-    let with_jobs = scenario
-        .groups()
-        .iter()
-        .filter(|group| group.arrival_rate > 0.0);
-    for (group, laws) in with_jobs.zip(&laws) {
-        if let Some(own) = estimate.groups.get_mut(&group.name) {
-            describe_both(&mut own.response, &mut own.wait, laws, RAREST);
-        }
-    }
-    describe_both(
-        &mut estimate.response,
-        &mut estimate.wait,
-        &laws[laws.len() - 1],
-        RAREST,
-    );
+    laws::add(estimate, scenario, &farm.journeys(queues)?);
 
     // Waiting children count towards a load, and the queues hold whole jobs.
     if scenario.jobs().max_children() > 0 {

@@ -2,10 +2,8 @@
 
 use filch::Policy;
 
-use super::{Detail, Unsolved, describe, transient};
-use crate::estimate::GroupEstimate;
+use super::{Detail, Unsolved, laws, transient};
 use crate::solve::field::{Equilibrium, Sampling, System};
-use crate::solve::passage::Laws;
 use crate::solve::sizes::{self, Sizes};
 use crate::{Estimate, Scenario, Summary};
 
@@ -88,18 +86,15 @@ fn at_rest(scenario: &Scenario, system: System, detail: Detail) -> Result<Estima
     if detail > Detail::Means || scenario.has_groups() {
         match pool.journeys() {
             Ok(journeys) => {
-                let (response, wait) = (&mut estimate.response, &mut estimate.wait);
-                describe_both(response, wait, &journeys.overall, journeys.rarest);
-                let teams = journeys.teams.iter().enumerate();
-                for (team, laws) in teams.filter(|_| scenario.has_groups()) {
-                    let Some(laws) = laws else { continue };
-                    let mut group = group_estimate(laws, journeys.rarest);
-                    let (accepted, rejected) = (traffic.accepted[team], traffic.rejected[team]);
-                    group.rejected = rejected / (accepted + rejected);
-                    (estimate.groups).insert(scenario.groups()[team].name.clone(), group);
-                }
+                laws::add(&mut estimate, scenario, &journeys);
+                laws::add_rejections(
+                    &mut estimate,
+                    scenario,
+                    &traffic.accepted,
+                    &traffic.rejected,
+                );
             }
-            Err(reason) => estimate.warnings.push(no_laws(scenario, &reason)),
+            Err(reason) => estimate.warnings.push(laws::missing(scenario, &reason)),
         }
     }
     if detail > Detail::Means {
@@ -109,32 +104,4 @@ fn at_rest(scenario: &Scenario, system: System, detail: Detail) -> Result<Estima
         transient::add_trajectory(&mut estimate, scenario, pool.system());
     }
     Ok(estimate)
-}
-
-pub(super) fn no_laws(scenario: &Scenario, reason: &Unsolved) -> String {
-    let groups = if scenario.has_groups() {
-        " or figures by group"
-    } else {
-        ""
-    };
-    format!("no percentiles{groups} ({reason})")
-}
-
-pub(super) fn describe_both(
-    response: &mut Summary,
-    wait: &mut Option<Summary>,
-    laws: &Laws,
-    rarest: f64,
-) {
-    describe(response, &laws.response, rarest);
-    if let Some(wait) = wait {
-        describe(wait, &laws.wait, rarest);
-    }
-}
-
-pub(super) fn group_estimate(laws: &Laws, rarest: f64) -> GroupEstimate {
-    let mut group = GroupEstimate::new(Summary::of_mean(laws.response.mean()));
-    group.wait = Some(Summary::of_mean(laws.wait.mean()));
-    describe_both(&mut group.response, &mut group.wait, laws, rarest);
-    group
 }

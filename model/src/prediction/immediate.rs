@@ -1,6 +1,7 @@
 //! Infinitely many workers that never idle while anything waits: every task starts at once.
 
-use super::{Detail, RAREST, Unsolved};
+use super::laws::RAREST;
+use super::{Detail, Unsolved};
 use crate::estimate::GroupEstimate;
 use crate::solve::bisect;
 use crate::solve::survival::{Survival, integral};

@@ -8,6 +8,7 @@ mod donor;
 mod field;
 mod immediate;
 mod isolated;
+mod laws;
 mod neighbours;
 mod pooled;
 mod stability;
@@ -17,8 +18,7 @@ mod transient;
 use filch::Policy;
 use filch::policy::{Rate, Topology};
 
-use crate::solve::passage::Curve;
-use crate::{Estimate, Scenario, Summary};
+use crate::{Estimate, Scenario};
 pub use stability::{Unstable, check_stability};
 pub use strategy::{Strategy, best_monotone_strategy, push_pull_crossover};
 
@@ -126,20 +126,19 @@ pub fn limit(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved> 
 pub fn finite(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved> {
     check_stability(scenario)?;
     let estimate = match scenario.policy() {
-        _ if !moves_work(scenario) || is_alone(scenario) => isolated::estimate(scenario, detail),
+        _ if !moves_work(scenario) || scenario.workers() == 1 => {
+            isolated::estimate(scenario, detail)
+        }
         Policy::Greedy(_) | Policy::Neighbours(Topology::Complete) if pooled::fits(scenario) => {
-            pooled::estimate(scenario).map(|estimate| match detail {
-                Detail::Means => estimate,
-                _ => chain::with_queue_lengths(estimate, scenario),
-            })
+            pooled::estimate(scenario).map(|means| chain::detailed(means, scenario, detail))
         }
         Policy::Neighbours(Topology::Complete) if neighbours::has_closed_form(scenario) => {
-            neighbours::complete(scenario)
+            neighbours::complete(scenario).map(|means| chain::detailed(means, scenario, detail))
         }
         Policy::Donor(donor) if donor::fits(scenario, donor) => {
             donor::estimate(scenario, donor, detail)
         }
-        _ => chain::estimate(scenario),
+        _ => chain::estimate(scenario, detail),
     };
     estimate.and_then(finished)
 }
@@ -158,10 +157,6 @@ fn moves_work(scenario: &Scenario) -> bool {
         Policy::Donor(_) => true,
         _ => !nothing_waits,
     }
-}
-
-fn is_alone(scenario: &Scenario) -> bool {
-    scenario.workers() == 1
 }
 
 /// Whether the groups differ in nothing but their arrivals.
@@ -185,14 +180,3 @@ fn finished(mut estimate: Estimate) -> Result<Estimate, Unsolved> {
         "its rates lie too far apart for floating-point numbers".into(),
     ))
 }
-
-/// Gives `summary` the percentiles of `curve`, and its tail down to a chance of `rarest`.
-fn describe(summary: &mut Summary, curve: &Curve, rarest: f64) {
-    let quantile = |share| curve.quantile(share);
-    *summary = Summary::of_mean(summary.mean)
-        .with_percentiles(quantile)
-        .with_tail(rarest, quantile);
-}
-
-/// The least chance of a tail that is written out.
-const RAREST: f64 = 1e-6;

@@ -1,7 +1,7 @@
 //! Equal workers that never idle while a job waits.
 //!
 //! The order in which jobs start does not change their number, so the means are those of the M/G/c
-//! queue. It does change the percentiles, which are therefore left out.
+//! queue. It does change the percentiles, which only the pool's chain can give.
 
 use super::{Unsolved, are_workers_alike};
 use crate::solve::pooled::{erlang_c, is_tractable, waiting_jobs};

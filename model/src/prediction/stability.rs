@@ -3,7 +3,7 @@
 use filch::Policy;
 use filch::policy::{Donor, Probe, Rate, Take};
 
-use super::{is_alone, moves_work};
+use super::moves_work;
 use crate::Scenario;
 use crate::scenario::Group;
 use crate::solve::field::{Equilibrium, Sampling, System};
@@ -106,7 +106,7 @@ fn check(scenario: &Scenario, sampling: Sampling) -> Result<(), Unstable> {
             reason,
         ))
     };
-    if groups.len() == 1 || is_alone(scenario) {
+    if groups.len() == 1 {
         return unaided(0, "the work that a worker can do");
     }
     if !moves_work(scenario) {

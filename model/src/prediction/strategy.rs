@@ -135,7 +135,7 @@ fn nudged(rule: &[usize]) -> impl Iterator<Item = Vec<usize>> {
 }
 
 /// The load below which pushing beats pulling, when each worker may send `budget` probes per mean
-/// job length and jobs are exponential (Minnebo and Van Houdt, section III).
+/// job length and jobs are exponential (Minnebo and Van Houdt, section III). A budget below 0 counts as 0.
 ///
 /// ```
 /// # use filch_model::prediction::push_pull_crossover;
@@ -143,7 +143,7 @@ fn nudged(rule: &[usize]) -> impl Iterator<Item = Vec<usize>> {
 /// ```
 pub fn push_pull_crossover(budget: f64) -> f64 {
     // The root of λ² = (1 + R)(1 − λ), in a form that does not cancel.
-    2.0 / (1.0 + (1.0 + 4.0 / (1.0 + budget)).sqrt())
+    2.0 / (1.0 + (1.0 + 4.0 / (1.0 + budget.max(0.0))).sqrt())
 }
 
 #[cfg(test)]

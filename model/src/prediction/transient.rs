@@ -5,6 +5,7 @@ use filch::Policy;
 use super::Unsolved;
 use crate::estimate::TrajectoryPoint;
 use crate::solve::field::{Moment, System, integrate};
+use crate::trajectory::{equilibrium_time, first_zero};
 use crate::{Estimate, Scenario, Summary};
 
 /// The points of a trajectory, about.
@@ -34,20 +35,13 @@ pub(super) fn add_trajectory(estimate: &mut Estimate, scenario: &Scenario, syste
         Ok(moments) => moments,
         Err(reason) => return estimate.warnings.push(format!("no trajectory ({reason})")),
     };
-    let side = gap(&moments[0]).signum();
-    let excess = |moment: &Moment| side * gap(moment) - 0.05;
-    estimate.equilibrium_time = first_time(&moments, excess);
+    let points: Vec<_> = moments.iter().map(point).collect();
+    estimate.equilibrium_time = equilibrium_time(&points, last_load);
     estimate.trajectory = thinned(&moments, f64::INFINITY);
 }
 
-/// When `excess` first falls to 0.
-fn first_time(moments: &[Moment], excess: impl Fn(&Moment) -> f64) -> Option<f64> {
-    let reached = moments.iter().position(|moment| excess(moment) <= 0.0)?;
-    let [.., before, after] = &moments[..=reached] else {
-        return Some(0.0);
-    };
-    let along = excess(before) / (excess(before) - excess(after));
-    Some(before.time + along * (after.time - before.time))
+fn point(moment: &Moment) -> TrajectoryPoint {
+    TrajectoryPoint::new(moment.time, moment.load, moment.busy)
 }
 
 /// Moments up to `horizon` that crowd at the start, where most happens.
@@ -59,7 +53,7 @@ fn thinned(moments: &[Moment], horizon: f64) -> Vec<TrajectoryPoint> {
         .collect();
     kept.dedup();
     (kept.into_iter().filter_map(|index| moments.get(index)))
-        .map(|moment| TrajectoryPoint::new(moment.time, moment.load, moment.busy))
+        .map(point)
         .collect()
 }
 
@@ -129,7 +123,8 @@ pub(super) fn drain(
     let wait = area(&moments, |moment| moment.waiting) / jobs;
     let service = area(&moments, |moment| moment.busy) / jobs;
     let time_until = |share: f64| {
-        first_time(&moments, |moment| undrained(moment) - (1.0 - share)).unwrap_or(0.0)
+        let excess = |moment: &Moment| (moment.time, undrained(moment) - (1.0 - share));
+        first_zero(moments.iter().map(excess)).unwrap_or(0.0)
     };
     let drain_time = Summary::of_mean(area(&moments, undrained)).with_percentiles(time_until);
 

@@ -8,7 +8,7 @@ use toml::{Table, Value};
 
 use super::duration::{format_duration, parse_decimal, parse_duration};
 use super::error::{ScenarioError, nearest};
-use super::keys::{self, canonical};
+use super::keys::{self, Keys, canonical};
 
 pub(super) type Read<T> = Result<T, ScenarioError>;
 
@@ -257,6 +257,44 @@ impl<'a> Fields<'a> {
             key,
             format_args!("one of {}{}", names.join(", "), guess.unwrap_or_default()),
         ))
+    }
+
+    /// Reads the word under `key` that picks a variant, and refuses the keys of other variants.
+    pub(super) fn variant(
+        &mut self,
+        key: &str,
+        variants: &[(&'static str, Keys)],
+    ) -> Read<&'static str> {
+        let mut known = vec![key];
+        for own in variants.iter().flat_map(|(_, keys)| keys.iter()) {
+            if !known.contains(own) {
+                known.push(own);
+            }
+        }
+        self.allow(&known)?;
+        let words: Vec<_> = variants
+            .iter()
+            .map(|&(name, keys)| (name, (name, keys)))
+            .collect();
+        let (name, own) = self.word(key, Some(variants[0].0), &words)?;
+        match self
+            .keys()
+            .find(|given| *given != key && !own.contains(given))
+        {
+            None => Ok(name),
+            Some(stray) => {
+                let owners: Vec<_> = (variants.iter().filter(|(_, keys)| keys.contains(&stray)))
+                    .map(|(name, _)| format!("\"{name}\""))
+                    .collect();
+                let (path, owners) = (self.path_to(key), owners.join(" or "));
+                Err(self.error(
+                    stray,
+                    format_args!(
+                        "does not apply to {key} \"{name}\"; remove it, or set `{path}` to {owners}"
+                    ),
+                ))
+            }
+        }
     }
 
     pub(super) fn duration(

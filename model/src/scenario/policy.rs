@@ -8,7 +8,7 @@ use filch::policy::{
 use toml::{Table, Value};
 
 use super::fields::{self, Bounds, Fields, Read};
-use super::{MAX_WORKERS, Scenario, ScenarioError, keys, sizes};
+use super::{MAX_WORKERS, Scenario, ScenarioError, keys};
 
 const TAKES: [(&str, Take); 4] = [
     ("one", Take::ONE),
@@ -27,7 +27,7 @@ const MAX_PROBES: usize = 10_000;
 
 /// Reads the policy of a `scenario` that is complete but for it.
 pub(super) fn read(fields: &mut Fields<'_>, scenario: &Scenario) -> Read<Policy> {
-    let policy = match sizes::variant(fields, "kind", keys::POLICIES)? {
+    let policy = match fields.variant("kind", keys::POLICIES)? {
         "none" => Policy::None,
         "probe" => probe(fields, scenario)?,
         "rebalance" => {

@@ -6,7 +6,7 @@ use toml::{Table, Value};
 
 use super::duration::{format_duration, parse_unit};
 use super::fields::{self, Bounds, Fields, Read};
-use super::keys::{self, Keys};
+use super::keys;
 use super::{MAX_PHASES, ScenarioError};
 use crate::distribution::{Distribution, Empirical, PhaseType, PhaseTypeError, Tally};
 
@@ -24,48 +24,10 @@ pub struct TraceSource {
 
 pub(super) type LoadTrace<'a> = dyn FnMut(&TraceSource) -> Result<Empirical, String> + 'a;
 
-/// Reads the word under `key` that picks a variant, and refuses the keys of other variants.
-pub(super) fn variant(
-    fields: &mut Fields<'_>,
-    key: &str,
-    variants: &[(&'static str, Keys)],
-) -> Read<&'static str> {
-    let mut known = vec![key];
-    for own in variants.iter().flat_map(|(_, keys)| keys.iter()) {
-        if !known.contains(own) {
-            known.push(own);
-        }
-    }
-    fields.allow(&known)?;
-    let words: Vec<_> = variants
-        .iter()
-        .map(|&(name, keys)| (name, (name, keys)))
-        .collect();
-    let (name, own) = fields.word(key, Some(variants[0].0), &words)?;
-    match fields
-        .keys()
-        .find(|given| *given != key && !own.contains(given))
-    {
-        None => Ok(name),
-        Some(stray) => {
-            let owners: Vec<_> = (variants.iter().filter(|(_, keys)| keys.contains(&stray)))
-                .map(|(name, _)| format!("\"{name}\""))
-                .collect();
-            let (path, owners) = (fields.path_to(key), owners.join(" or "));
-            Err(fields.error(
-                stray,
-                format_args!(
-                    "does not apply to {key} \"{name}\"; remove it, or set `{path}` to {owners}"
-                ),
-            ))
-        }
-    }
-}
-
 /// Reads the distribution under `key`.
 pub(super) fn read(parent: &mut Fields<'_>, key: &str, time_unit: Duration) -> Read<Distribution> {
     let mut fields = parent.table(key)?;
-    let dist = variant(&mut fields, "dist", keys::DISTRIBUTIONS)?;
+    let dist = fields.variant("dist", keys::DISTRIBUTIONS)?;
     let distribution = match dist {
         "phase" => Distribution::Phase(phase_type(&mut fields)?),
         "trace" => Distribution::Trace(trace(&mut fields, time_unit)?),
@@ -234,7 +196,7 @@ pub(super) fn embed_traces(table: &mut Table, path: &str, load: &mut LoadTrace<'
             .is_some_and(|dist| keys::canonical(dist) == "trace");
         if is_trace && value.get("sizes").is_none() {
             let mut fields = Fields::new(path.clone(), Some(value))?;
-            variant(&mut fields, "dist", keys::DISTRIBUTIONS)?;
+            fields.variant("dist", keys::DISTRIBUTIONS)?;
             let sizes = load(&source(&mut fields)?).map_err(|problem| {
                 ScenarioError::at(
                     format!("{path}.file"),

@@ -181,7 +181,7 @@ impl<'a> Simulation<'a> {
             );
             if let Some(final_load) = final_load {
                 estimate.equilibrium_time =
-                    transient::equilibrium_time(&estimate.trajectory, final_load);
+                    crate::trajectory::equilibrium_time(&estimate.trajectory, final_load);
                 estimate.meeting_time = transient::meeting_time(
                     &model,
                     1000,

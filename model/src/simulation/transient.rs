@@ -1,7 +1,7 @@
 //! Experiments that start afresh many times: draining, trajectories and meeting times.
 
 use super::batch::{Batch, Batches, ratio, summary_of_mean};
-use super::effort::{Monitor, Replication, in_parallel, lane_count};
+use super::effort::{Monitor, Replication, in_parallel, lane_count, map_in_parallel};
 use super::engine::Stop;
 use super::histogram::Histogram;
 use super::traffic::Model;
@@ -9,9 +9,6 @@ use super::{Simulation, SimulationError};
 use crate::estimate::TrajectoryPoint;
 use crate::workload::sampler::split;
 use crate::{Estimate, Summary};
-
-/// The share of its final value within which the mean load counts as settled.
-const SETTLED: f64 = 0.05;
 
 /// Runs that go into one batch.
 struct DrainLane {
@@ -155,23 +152,6 @@ pub(super) fn trajectory(
     (0..=STEPS).map_while(point).collect()
 }
 
-/// When the mean load first comes within 5% of `final_load`.
-pub(super) fn equilibrium_time(trajectory: &[TrajectoryPoint], final_load: f64) -> Option<f64> {
-    let side = (trajectory.first()?.load - final_load).signum();
-    let excess = |point: &TrajectoryPoint| side * (point.load - final_load) - SETTLED * final_load;
-    match trajectory.iter().position(|point| excess(point) <= 0.0)? {
-        0 => Some(0.0),
-        step => {
-            let (before, after) = (&trajectory[step - 1], &trajectory[step]);
-            Some(
-                before.time
-                    + (after.time - before.time) * excess(before)
-                        / (excess(before) - excess(after)),
-            )
-        }
-    }
-}
-
 /// The time until a pool that starts empty holds as much as an independent one that starts full,
 /// over `runs` runs. `None` without a capacity, or if the `events` allow too few runs.
 pub(super) fn meeting_time(
@@ -186,35 +166,20 @@ pub(super) fn meeting_time(
         .capacity()
         .filter(|&capacity| (capacity * model.scenario.workers()) as u64 <= events / 16)?;
     let count = lane_count(model.scenario.workers());
-    let mut lanes: Vec<_> = (0..count)
-        .map(|lane| (split(seed, lane as u64), Some(Vec::new())))
-        .collect();
     let lane_events = events / count as u64;
-    in_parallel(&mut lanes, &|(seed, times): &mut (
-        u64,
-        Option<Vec<f64>>,
-    )| {
-        let mut spent = 0;
-        while spent < lane_events
-            && !monitor.is_interrupted()
-            && let Some(so_far) = times
-                .as_mut()
-                .filter(|times| times.len() < runs.div_ceil(count))
+    let seeds: Vec<u64> = (0..count as u64).map(|lane| split(seed, lane)).collect();
+    let lanes = map_in_parallel(&seeds, |&seed| {
+        let (mut times, mut spent) = (Vec::new(), 0);
+        while times.len() < runs.div_ceil(count) && spent < lane_events && !monitor.is_interrupted()
         {
             // A run that has begun goes on, as dropping the long ones would bias the mean.
-            let Some((time, events)) = meet(model, capacity, split(*seed, spent), 2 * lane_events)
-            else {
-                return *times = None;
-            };
-            so_far.push(time);
+            let (time, events) = meet(model, capacity, split(seed, spent), 2 * lane_events)?;
+            times.push(time);
             spent += events;
         }
+        Some(times)
     });
-    let times = lanes
-        .into_iter()
-        .map(|(_, times)| times)
-        .collect::<Option<Vec<_>>>()?
-        .concat();
+    let times = lanes.into_iter().collect::<Option<Vec<_>>>()?.concat();
     ratio(times.iter().map(|&time| (time, 1.0))).map(summary_of_mean)
 }
 

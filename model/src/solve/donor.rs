@@ -3,7 +3,7 @@
 
 use super::Unsolved;
 use super::band::Band;
-use super::passage::{self, Entrance, Laws};
+use super::passage::{self, Entrance, Exits, Journeys};
 use super::qbd::{Blocks, GeometricTail};
 use crate::PhaseType;
 
@@ -240,9 +240,8 @@ impl Farm {
         Queue::solve(blocks, boundary, 1, true)
     }
 
-    /// The laws for each group at which jobs arrive, and last for all together. `queues` has one
-    /// for each beneficiary group.
-    pub(crate) fn laws(&self, queues: &[Option<Queue>]) -> Result<Vec<Laws>, Unsolved> {
+    /// The laws of wait and response. `queues` has one for each beneficiary group.
+    pub(crate) fn journeys(&self, queues: &[Option<Queue>]) -> Result<Journeys, Unsolved> {
         if queues.iter().flatten().any(|queue| !queue.is_whole) {
             return Err(Unsolved::TooLarge(
                 "a beneficiary's queue is too long to write out".into(),
@@ -258,14 +257,13 @@ impl Farm {
                 .iter_mut()
                 .for_each(|(_, weight)| *weight *= stream.total_rate());
             entrance.retain(|&(_, weight)| weight > 0.0);
-            entrances.extend((!entrance.is_empty()).then_some(entrance));
+            entrances.push(entrance);
         }
-        entrances.push(entrances.concat());
 
         let own_load = self.offered(true)[0];
         let donor_again = self.rest_of(self.donor, own_load);
         let exit_rates: Vec<_> = self.streams.iter().map(|s| s.size.exit_rates()).collect();
-        passage::follow(&entrances, |place, exits| {
+        let describe = |place: Place, exits: &mut Exits<Place>| {
             let stream = &self.streams[place.stream];
             let speed = match place.stage {
                 Stage::Behind(_) | Stage::AtHome => stream.speed,
@@ -286,6 +284,9 @@ impl Farm {
             };
             next.into_iter()
                 .for_each(|(to, chance)| exits.step(end * chance, to));
+        };
+        Journeys::of(entrances, 0.0, |entrances| {
+            passage::follow(entrances, describe)
         })
     }
 

@@ -199,6 +199,47 @@ fn the_truncation_error_of_the_chain_is_within_its_bound() {
 }
 
 #[test]
+fn the_chain_gives_the_percentiles_of_each_group() {
+    // Probes that reach nobody leave independent queues, whose response is exponential.
+    let text = "group = [{ name = 'a', workers = 1, load = 0.3 },
+                         { name = 'b', workers = 1, load = 1.2, speed = 2 }]
+                policy = { kind = 'probe', on_empty = 1, threshold = 100000 }";
+    let found = finite(&scenario(text), Detail::Distributions).unwrap();
+    assert_eq!(found.method, "markov-chain");
+    for (name, busy, decay) in [("a", 0.3, 0.7), ("b", 0.6, 0.8)] {
+        let (response, wait) = (&found.groups[name].response, &found.groups[name].wait);
+        assert_near(response.mean, 1.0 / decay, 1e-4);
+        assert_near(response.p50.unwrap(), 2f64.ln() / decay, 1e-4);
+        assert_near(response.p999.unwrap(), 1000f64.ln() / decay, 1e-3);
+        let wait = wait.as_ref().unwrap();
+        assert_near(wait.p99.unwrap(), f64::ln(100.0 * busy) / decay, 1e-3);
+    }
+}
+
+#[test]
+fn greedy_has_the_mean_of_one_queue_but_a_longer_tail() {
+    let pair = scenario("workers = 2\nload = 0.7");
+    let wait = finite(&pair, Detail::Distributions).unwrap().wait.unwrap();
+    let (waits, decay) = (2.0 * 0.49 / 1.7, 0.6);
+    assert_near(wait.mean, waits / decay, 1e-9);
+    assert!(wait.p99.unwrap() > 1.1 * f64::ln(100.0 * waits) / decay);
+}
+
+#[test]
+fn a_chain_too_stiff_for_percentiles_keeps_its_mean_and_says_so() {
+    let found = finite(
+        &probing(0.3, "pull_rate = 1e6", "")
+            .set("workers", 2)
+            .unwrap(),
+        Detail::Distributions,
+    )
+    .unwrap();
+    assert_near(found.response.mean, 1.0 / (1.0 - 0.09), 1e-4);
+    assert_eq!(found.response.p50, None);
+    assert!(found.warnings[0].starts_with("no percentiles"), "{found:?}");
+}
+
+#[test]
 fn greedy_children_all_start_at_once_in_the_limit() {
     let found = means(&scenario("load = 0.7\njobs.children = [0, 0, 0, 1]"));
     assert_near(

@@ -1,16 +1,20 @@
 //! The Markov chain of a whole small pool with childless exponential jobs.
 
+mod journey;
 mod multilevel;
+mod pool;
 mod rules;
+mod size;
 mod symmetry;
 
-use filch::Policy;
 use rustc_hash::FxHashMap;
 
 use super::Unsolved;
 use crate::Scenario;
 use multilevel::Generator;
-use rules::{Counts, MOST_WORKERS, Pool, Rules};
+use pool::{Batch, MOST_WORKERS, Pool};
+use rules::{Counts, Rules};
+use size::Size;
 use symmetry::Symmetry;
 
 /// The relative error of the mean that is sought, where [`CHEAP_STATES`] reach it.
@@ -20,14 +24,13 @@ const CHEAP_STATES: f64 = 30_000.0;
 const GOOD_ERROR: f64 = 3e-4;
 /// Above this error there is no answer.
 const WORST_ERROR: f64 = 2e-3;
-const MOST_JOBS: usize = 20_000;
 
 /// Means per worker. In a static system they are integrals over the time until it drains.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Solution {
+pub(crate) struct Means {
     pub(crate) jobs: f64,
     pub(crate) busy: f64,
-    /// By group, per worker of the whole pool.
+    /// By group, per worker of the whole pool. The initial jobs of a static system count too.
     pub(crate) accepted: Vec<f64>,
     pub(crate) rejected: Vec<f64>,
     pub(crate) probes: f64,
@@ -39,14 +42,18 @@ pub(crate) struct Solution {
     pub(crate) truncation_error: Option<f64>,
 }
 
-struct Solved {
+/// A pool's states with their stationary shares. The first is the empty pool.
+pub(crate) struct Chain<'a> {
+    rules: Rules<'a>,
+    symmetry: Symmetry,
     states: Vec<Pool>,
     shares: Vec<f64>,
     counts: Vec<Counts>,
+    truncation_error: Option<f64>,
 }
 
 /// `most_cells` limits the states times the workers.
-pub(crate) fn solve(scenario: &Scenario, most_cells: usize) -> Result<Solution, Unsolved> {
+pub(crate) fn solve(scenario: &Scenario, most_cells: usize) -> Result<Chain<'_>, Unsolved> {
     check(scenario)?;
     let (workers, jobs) = (scenario.workers(), scenario.jobs());
     let mut all_jobs =
@@ -89,24 +96,21 @@ pub(crate) fn solve(scenario: &Scenario, most_cells: usize) -> Result<Solution, 
         cutoff = (reaching(SOUGHT_ERROR).min(size.largest_cutoff(CHEAP_STATES)))
             .max(reaching(GOOD_ERROR / 2.0))
             .min(affordable);
-        let rules = Rules {
-            scenario,
-            workers: 0..workers,
-            cutoff,
-        };
-        let solved =
-            solve_up_to(&rules, &symmetry, decay, guess, most_states)?.ok_or_else(too_large)?;
+        let rules = Rules { scenario, cutoff };
+        let mut solved = solve_up_to(rules, symmetry.clone(), decay, guess, most_states)?
+            .ok_or_else(too_large)?;
         if scenario.is_static() && solved.shares[0] < 1e-7 {
             return Err(Unsolved::TooLarge(
                 "the system takes over ten million job lengths to drain".into(),
             ));
         }
         if cutoff == all_jobs {
-            return Ok(summarise(&rules, &solved, None));
+            return Ok(solved);
         }
-        (error, decay) = truncation(&solved, cutoff);
+        (error, decay) = solved.truncation();
         if error <= GOOD_ERROR || (error <= WORST_ERROR && 10 * cutoff > 9 * affordable) {
-            return Ok(summarise(&rules, &solved, Some(error)));
+            solved.truncation_error = Some(error);
+            return Ok(solved);
         }
         guess = Some(solved);
     }
@@ -130,69 +134,14 @@ fn check(scenario: &Scenario) -> Result<(), Unsolved> {
     Ok(())
 }
 
-/// Foresees the number of states, so that a hopeless chain is refused before it is built.
-struct Size {
-    /// By the most jobs in the pool.
-    states: Vec<f64>,
-}
-
-impl Size {
-    fn of(scenario: &Scenario, symmetry: &Symmetry) -> Self {
-        let workers = scenario.workers();
-        let mut with_jobs = vec![0.0; MOST_JOBS + 1];
-        if let Policy::Neighbours(topology) = scenario.policy() {
-            // Along a spanning tree each load has up to three values, and fewer with more edges.
-            let degree = topology.neighbours(0, workers).count().max(2) as f64;
-            let shapes = (2.0 + 0.7 / (degree - 1.0)).powi(workers as i32);
-            let renamings = match symmetry {
-                Symmetry::Graph(renamings) => renamings.len() as f64,
-                Symmetry::Groups(_) => shapes,
-            };
-            let levels = scenario.capacity().unwrap_or(usize::MAX) as f64;
-            let shapes = shapes.min((1.0 + levels).powi(workers as i32) / levels);
-            with_jobs.fill((shapes / renamings / workers as f64).max(1.0));
-        } else {
-            with_jobs[0] = 1.0;
-            for group in scenario.groups() {
-                // The partitions into at most so many parts, none above the capacity.
-                for part in 1..=group.workers {
-                    let excess = scenario.capacity().map_or(usize::MAX, |most| most + part);
-                    for jobs in (excess..=MOST_JOBS).rev() {
-                        with_jobs[jobs] -= with_jobs[jobs - excess];
-                    }
-                    (part..=MOST_JOBS).for_each(|jobs| with_jobs[jobs] += with_jobs[jobs - part]);
-                }
-            }
-            if matches!(scenario.policy(), Policy::Probe(probe) if !probe.transfer_delay.is_zero())
-            {
-                let ways = 2.0_f64.powi(workers as i32);
-                with_jobs.iter_mut().for_each(|states| *states *= ways);
-            }
-        }
-        let states = with_jobs.into_iter().scan(0.0, |sum, states: f64| {
-            *sum += states.max(0.0);
-            Some(*sum)
-        });
-        Self {
-            states: states.collect(),
-        }
-    }
-
-    fn largest_cutoff(&self, most_states: f64) -> usize {
-        self.states
-            .partition_point(|&states| states <= most_states)
-            .saturating_sub(1)
-    }
-}
-
 /// `None` if there are too many states.
-fn solve_up_to(
-    rules: &Rules<'_>,
-    symmetry: &Symmetry,
+fn solve_up_to<'a>(
+    rules: Rules<'a>,
+    symmetry: Symmetry,
     decay: f64,
-    guess: Option<Solved>,
+    guess: Option<Chain<'a>>,
     most_states: usize,
-) -> Result<Option<Solved>, Unsolved> {
+) -> Result<Option<Chain<'a>>, Unsolved> {
     let mut states = vec![Pool::default()];
     let mut numbers = FxHashMap::from_iter([(Pool::default(), 0)]);
     let (mut generator, mut counts) = (Generator::default(), Vec::new());
@@ -201,7 +150,7 @@ fn solve_up_to(
         if rules.scenario.is_static() && counts.is_empty() {
             outcomes
                 .next
-                .push((refilled(rules), refill_rate(rules.scenario)));
+                .push((refilled(rules.scenario), refill_rate(rules.scenario)));
         }
         let mut number = |pool| {
             *numbers.entry(pool).or_insert_with(|| {
@@ -238,82 +187,102 @@ fn solve_up_to(
     }
     drop(numbers);
     let shares = multilevel::stationary(generator, &states, shares)?;
-    Ok(Some(Solved {
+    Ok(Some(Chain {
+        rules,
+        symmetry,
         states,
         shares,
         counts,
+        truncation_error: None,
     }))
 }
 
 /// A static system is solved as one that is filled again whenever it has drained.
-fn refilled(rules: &Rules<'_>) -> Pool {
-    let mut pool = Pool::default();
-    for worker in &mut pool.0[rules.workers.clone()] {
-        worker.load = rules.scenario.jobs().initial as u16;
-    }
-    pool
+fn refilled(scenario: &Scenario) -> Pool {
+    let jobs = Batch::of(scenario.jobs().initial);
+    (0..scenario.workers()).fold(Pool::default(), |pool, worker| pool.plus(worker, jobs))
 }
 
 fn refill_rate(scenario: &Scenario) -> f64 {
     scenario.mean_speed() / scenario.mean_work()
 }
 
-/// A bound on the relative error of the mean from the cut, and the ratio between the shares of
-/// successive totals.
-///
-/// The ratio falls as the total grows, since more workers are busy. So the states that were cut
-/// off hold no more than a geometric tail that continues the last totals. The bound is twice what
-/// that tail would add, which leaves room for the cut's effect on the states below it.
-fn truncation(solved: &Solved, cutoff: usize) -> (f64, f64) {
-    let mut by_total = vec![0.0; cutoff + 1];
-    (solved.states.iter().zip(&solved.shares))
-        .for_each(|(pool, share)| by_total[pool.jobs()] += share);
-    let mean: f64 = (0..)
-        .zip(&by_total)
-        .map(|(jobs, share)| f64::from(jobs) * share)
-        .sum();
-    let span = (cutoff / 4).max(1);
-    let ratio = (by_total[cutoff] / by_total[cutoff - span]).powf((span as f64).recip());
-    let ratio = if ratio.is_nan() {
-        0.5
-    } else {
-        ratio.min(0.9999)
-    };
-    let beyond = by_total[cutoff] * ratio / (1.0 - ratio);
-    let added = beyond * (cutoff as f64 + (1.0 - ratio).recip());
-    ((2.0 * added / mean).min(1.0), ratio)
-}
-
-fn summarise(rules: &Rules<'_>, solved: &Solved, truncation_error: Option<f64>) -> Solution {
-    let scenario = rules.scenario;
-    let drained = scenario
-        .is_static()
-        .then(|| solved.shares[0] * refill_rate(scenario));
-    let mut solution = Solution {
-        accepted: vec![0.0; scenario.groups().len()],
-        rejected: vec![0.0; scenario.groups().len()],
-        lengths: vec![0.0; rules.cutoff + 1],
-        truncation_error,
-        ..Solution::default()
-    };
-    let states = (solved.states.iter().zip(&solved.shares).zip(&solved.counts))
-        .skip(usize::from(drained.is_some()));
-    for ((pool, share), counts) in states {
-        let time = share / drained.unwrap_or(1.0);
-        let weight = time / rules.workers.len() as f64;
-        solution.time += time;
-        solution.jobs += weight * pool.jobs() as f64;
-        solution.probes += weight * counts.probes;
-        solution.steals += weight * counts.steals;
-        for worker in rules.workers.clone() {
-            solution.busy += weight * f64::from(pool.load(worker) > 0);
-            solution.lengths[pool.load(worker)] += weight;
-            let fate = match rules.room(pool, worker) {
-                0 => &mut solution.rejected,
-                _ => &mut solution.accepted,
-            };
-            fate[scenario.group_of(worker)] += weight * rules.arrival_rate(pool, worker);
+impl Chain<'_> {
+    /// The shares of 0, 1, 2, … jobs in the whole pool.
+    fn by_total(&self) -> Vec<f64> {
+        let mut by_total = vec![0.0; self.rules.cutoff + 1];
+        for (pool, share) in self.states.iter().zip(&self.shares) {
+            by_total[pool.jobs()] += share;
         }
+        by_total
     }
-    solution
+
+    /// The states in which time is spent, which leaves out a static system that has drained.
+    fn occupied(&self) -> impl Iterator<Item = (Pool, f64, Counts)> {
+        let first = usize::from(self.rules.scenario.is_static());
+        (first..self.states.len())
+            .map(|state| (self.states[state], self.shares[state], self.counts[state]))
+    }
+
+    /// A bound on the relative error of the mean from the cut, and the ratio between the shares of
+    /// successive totals.
+    ///
+    /// The ratio falls as the total grows, since more workers are busy. So the states that were cut
+    /// off hold no more than a geometric tail that continues the last totals. The bound is twice what
+    /// that tail would add, which leaves room for the cut's effect on the states below it.
+    fn truncation(&self) -> (f64, f64) {
+        let (by_total, cutoff) = (self.by_total(), self.rules.cutoff);
+        let mean: f64 = (0..)
+            .zip(&by_total)
+            .map(|(jobs, share)| f64::from(jobs) * share)
+            .sum();
+        let span = (cutoff / 4).max(1);
+        let ratio = (by_total[cutoff] / by_total[cutoff - span]).powf((span as f64).recip());
+        let ratio = if ratio.is_nan() {
+            0.5
+        } else {
+            ratio.min(0.9999)
+        };
+        let beyond = by_total[cutoff] * ratio / (1.0 - ratio);
+        let added = beyond * (cutoff as f64 + (1.0 - ratio).recip());
+        ((2.0 * added / mean).min(1.0), ratio)
+    }
+
+    pub(crate) fn means(&self) -> Means {
+        let (rules, scenario) = (&self.rules, self.rules.scenario);
+        let drained = scenario
+            .is_static()
+            .then(|| self.shares[0] * refill_rate(scenario));
+        let mut means = Means {
+            accepted: vec![0.0; scenario.groups().len()],
+            rejected: vec![0.0; scenario.groups().len()],
+            lengths: vec![0.0; rules.cutoff + 1],
+            truncation_error: self.truncation_error,
+            ..Means::default()
+        };
+        if scenario.is_static() {
+            for (accepted, group) in means.accepted.iter_mut().zip(scenario.groups()) {
+                *accepted =
+                    (scenario.jobs().initial * group.workers) as f64 / scenario.workers() as f64;
+            }
+        }
+        for (pool, share, counts) in self.occupied() {
+            let time = share / drained.unwrap_or(1.0);
+            let weight = time / scenario.workers() as f64;
+            means.time += time;
+            means.jobs += weight * pool.jobs() as f64;
+            means.probes += weight * counts.probes;
+            means.steals += weight * counts.steals;
+            for worker in rules.workers() {
+                means.busy += weight * f64::from(pool.load(worker) > 0);
+                means.lengths[pool.load(worker)] += weight;
+                let fate = match rules.room(&pool, worker) {
+                    0 => &mut means.rejected,
+                    _ => &mut means.accepted,
+                };
+                fate[scenario.group_of(worker)] += weight * rules.arrival_rate(&pool, worker);
+            }
+        }
+        means
+    }
 }

@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::rules::{Pool, Worker};
+use super::pool::Pool;
 use crate::solve::Unsolved;
 use crate::solve::anderson::Anderson;
 use crate::solve::band::{Band, normalise};
@@ -132,10 +132,7 @@ impl Lumping {
         let (mut halved, mut members) = (Vec::new(), Vec::<Vec<usize>>::new());
         let mut lumps = Vec::with_capacity(states.len());
         for (state, pool) in states.iter().enumerate() {
-            let half = Pool(pool.0.map(|worker| Worker {
-                load: worker.load / 2,
-                awaited: worker.awaited / 2,
-            }));
+            let half = pool.halved();
             let lump = *numbers.entry(half).or_insert_with(|| {
                 halved.push(half);
                 members.push(Vec::new());

@@ -3,54 +3,11 @@
 use std::ops::Range;
 
 use filch::Policy;
-use filch::policy::{Probe, Rebalance, Running, Take, Topology};
+use filch::policy::{End, Probe, Rebalance, Running, Take, Topology};
 
+use super::pool::{Batch, MOST_WORKERS, Pool};
 use crate::Scenario;
 use crate::solve::field::mean_tries;
-
-/// The most workers in a chain.
-pub(super) const MOST_WORKERS: usize = 16;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Worker {
-    pub(super) load: u16,
-    /// Jobs in transit to it.
-    pub(super) awaited: u16,
-}
-
-/// All workers. Those beyond the scenario's stay empty.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Pool(pub(super) [Worker; MOST_WORKERS]);
-
-impl Worker {
-    pub(super) fn holds(self) -> usize {
-        usize::from(self.load + self.awaited)
-    }
-}
-
-impl Pool {
-    pub(super) fn load(&self, worker: usize) -> usize {
-        self.0[worker].load.into()
-    }
-
-    pub(super) fn jobs(&self) -> usize {
-        self.0.iter().map(|worker| worker.holds()).sum()
-    }
-
-    fn is_idle(&self, worker: usize) -> bool {
-        self.0[worker].holds() == 0
-    }
-
-    fn plus(mut self, worker: usize, jobs: usize) -> Self {
-        self.0[worker].load += jobs as u16;
-        self
-    }
-
-    fn minus(mut self, worker: usize, jobs: usize) -> Self {
-        self.0[worker].load -= jobs as u16;
-        self
-    }
-}
 
 /// The transitions out of one state, and the rates of what is counted there.
 #[derive(Debug, Default)]
@@ -71,39 +28,53 @@ impl Outcomes {
             self.next.push((pool, rate));
         }
     }
+
+    /// The same where many ways lead to one state, whose symmetries are dear to search.
+    fn go_once(&mut self, rate: f64, pool: Pool) {
+        let mut recent = self.next.iter_mut().rev().take(MOST_WORKERS);
+        match recent.find(|(known, _)| *known == pool) {
+            Some((_, known)) => *known += rate,
+            None => self.go(rate, pool),
+        }
+    }
 }
 
 pub(super) struct Rules<'a> {
     pub(super) scenario: &'a Scenario,
-    pub(super) workers: Range<usize>,
     /// The most jobs in the whole pool.
     pub(super) cutoff: usize,
 }
 
 impl Rules<'_> {
+    pub(super) fn workers(&self) -> Range<usize> {
+        0..self.scenario.workers()
+    }
+
+    pub(super) fn service_rate(&self, group: usize) -> f64 {
+        let group = &self.scenario.groups()[group];
+        group.speed / group.service.mean()
+    }
+
     pub(super) fn arrival_rate(&self, pool: &Pool, worker: usize) -> f64 {
         let spawned = f64::from(pool.load(worker) > 0) * self.scenario.jobs().spawn_rate;
         self.scenario.groups()[self.scenario.group_of(worker)].arrival_rate + spawned
     }
 
     pub(super) fn room(&self, pool: &Pool, worker: usize) -> usize {
-        (self.scenario.capacity()).map_or(usize::MAX, |most| {
-            most.saturating_sub(pool.0[worker].holds())
-        })
+        (self.scenario.capacity())
+            .map_or(usize::MAX, |most| most.saturating_sub(pool.holds(worker)))
     }
 
     pub(super) fn outcomes(&self, pool: Pool) -> Outcomes {
         let mut out = Outcomes::default();
         let is_cut_off = pool.jobs() >= self.cutoff;
-        for worker in self.workers.clone() {
-            let arrival_rate = self.arrival_rate(&pool, worker);
-            if self.room(&pool, worker) > 0 && !is_cut_off && arrival_rate > 0.0 {
-                self.arrive(arrival_rate, pool, worker, &mut out);
+        for worker in self.workers() {
+            if !is_cut_off {
+                self.arrive(1.0, pool, worker, Batch::of(1), &mut out);
             }
             if pool.load(worker) > 0 {
-                let group = &self.scenario.groups()[self.scenario.group_of(worker)];
-                let rate = group.speed / group.service.mean();
-                self.after_completion(rate, pool.minus(worker, 1), worker, &mut out);
+                let rate = self.service_rate(self.scenario.group_of(worker));
+                self.after_completion(rate, pool.completed(worker), worker, &mut out);
             }
             match self.scenario.policy() {
                 Policy::Probe(probe) => self.probe_timers(probe, pool, worker, &mut out),
@@ -118,15 +89,29 @@ impl Rules<'_> {
         workers.filter(|&worker| pool.is_idle(worker)).collect()
     }
 
-    fn arrive(&self, rate: f64, pool: Pool, worker: usize, out: &mut Outcomes) {
-        let (arrived, was_busy) = (pool.plus(worker, 1), pool.load(worker) > 0);
+    /// The arrival of `job` at `worker`, at `weight` times the rate of arrivals there.
+    pub(super) fn arrive(
+        &self,
+        weight: f64,
+        pool: Pool,
+        worker: usize,
+        job: Batch,
+        out: &mut Outcomes,
+    ) {
+        let rate = weight * self.arrival_rate(&pool, worker);
+        if rate == 0.0 || self.room(&pool, worker) == 0 {
+            return;
+        }
+        let (arrived, was_busy) = (pool.plus(worker, job), pool.load(worker) > 0);
         let idle = match self.scenario.policy() {
-            Policy::Neighbours(topology) => return self.slide(*topology, rate, pool, worker, out),
+            Policy::Neighbours(topology) => {
+                return self.slide(*topology, rate, pool, worker, job, out);
+            }
             Policy::Donor(donor) if !donor.workers.contains(&worker) => {
                 self.idle_among(&pool, donor.workers.clone())
             }
-            Policy::Greedy(_) | Policy::Probe(_) if was_busy && pool.0[worker].awaited == 0 => {
-                self.idle_among(&pool, self.workers.clone())
+            Policy::Greedy(_) | Policy::Probe(_) if was_busy && !pool.awaits(worker) => {
+                self.idle_among(&pool, self.workers())
             }
             _ => return out.go(rate, arrived),
         };
@@ -140,14 +125,7 @@ impl Rules<'_> {
             _ => f64::from(!idle.is_empty()),
         };
         for &taker in &idle {
-            self.transfer(
-                rate * found / idle.len() as f64,
-                arrived,
-                worker,
-                taker,
-                1,
-                out,
-            );
+            self.send(rate * found / idle.len() as f64, pool, taker, job, out);
         }
         out.go(rate * (1.0 - found), arrived);
     }
@@ -157,16 +135,14 @@ impl Rules<'_> {
         match self.scenario.policy() {
             Policy::Neighbours(topology) => return self.refill(*topology, rate, pool, worker, out),
             Policy::Greedy(greedy) if pool.load(worker) == 0 => {
-                let backlogged = self.workers.clone().filter(|&other| pool.load(other) >= 2);
+                let backlogged = self.workers().filter(|&other| pool.load(other) >= 2);
                 let share = (backlogged.count() as f64).recip();
                 for (victim, chance) in self.victims(&pool, worker, 2, greedy.choices, share) {
                     self.steal(&greedy.take_jobs, rate * chance, pool, victim, worker, out);
                     missed = 0.0;
                 }
             }
-            Policy::Probe(probe)
-                if pool.load(worker) <= probe.early && pool.0[worker].awaited == 0 =>
-            {
+            Policy::Probe(probe) if pool.load(worker) <= probe.early && !pool.awaits(worker) => {
                 missed = self.pull(probe, probe.on_empty, rate, pool, worker, out);
             }
             _ => {}
@@ -176,7 +152,7 @@ impl Rules<'_> {
 
     /// The chance that one sample hits a given other worker.
     fn sample_chance(&self, probe: &Probe) -> f64 {
-        ((self.workers.len() - usize::from(!probe.probe_self)).max(1) as f64).recip()
+        ((self.scenario.workers() - usize::from(!probe.probe_self)).max(1) as f64).recip()
     }
 
     /// The chance that each other worker is the most loaded of `choices` samples and reaches
@@ -189,7 +165,7 @@ impl Rules<'_> {
         choices: usize,
         share: f64,
     ) -> Vec<(usize, f64)> {
-        let others = self.workers.clone().filter(|&other| other != thief);
+        let others = self.workers().filter(|&other| other != thief);
         let with_at_least = |load| {
             others
                 .clone()
@@ -249,17 +225,15 @@ impl Rules<'_> {
             self.pull(probe, 1, probe.pull_rate.as_per_second(), pool, worker, out);
         }
         let push_rate = probe.push_rate.as_per_second();
-        if pool.load(worker) >= 2 && pool.0[worker].awaited == 0 && push_rate > 0.0 {
+        if pool.load(worker) >= 2 && !pool.awaits(worker) && push_rate > 0.0 {
             out.counts.probes += push_rate;
-            for thief in self.idle_among(&pool, self.workers.clone()) {
+            for thief in self.idle_among(&pool, self.workers()) {
                 let rate = push_rate * self.sample_chance(probe);
                 self.steal(&probe.take_jobs, rate, pool, worker, thief, out);
             }
         }
-        let awaited = pool.0[worker].awaited;
-        if awaited > 0 {
-            let mut landed = pool.plus(worker, awaited.into());
-            landed.0[worker].awaited = 0;
+        if pool.awaits(worker) {
+            let landed = pool.landed(worker);
             out.go(probe.transfer_delay.as_secs_f64().recip(), landed);
         }
     }
@@ -267,12 +241,14 @@ impl Rules<'_> {
     fn rebalance(&self, rebalance: &Rebalance, pool: Pool, worker: usize, out: &mut Outcomes) {
         let rate = rebalance.rate_at(pool.load(worker)).as_per_second();
         out.counts.probes += rate;
-        let rate = rate / (self.workers.len() - 1) as f64;
-        for other in self.workers.clone() {
+        let rate = rate / (self.scenario.workers() - 1) as f64;
+        for other in self.workers() {
             for (from, to) in [(worker, other), (other, worker)] {
                 let surplus = Rebalance::surplus(pool.load(from), pool.load(to));
                 if surplus > 0 {
-                    self.transfer(rate, pool, from, to, surplus, out);
+                    let mut robbed = pool;
+                    let loot = robbed.take(from, surplus, End::Newest);
+                    self.send(rate, robbed, to, loot, out);
                 }
             }
         }
@@ -287,80 +263,70 @@ impl Rules<'_> {
         thief: usize,
         out: &mut Outcomes,
     ) {
+        let end = match self.scenario.policy() {
+            Policy::Probe(probe) => probe.end,
+            _ => End::Oldest,
+        };
         for (count, chance) in take.chances(pool.load(victim) - 1, Running::Parent) {
-            let count = count.min(self.room(&pool, thief));
-            self.transfer(rate * chance, pool, victim, thief, count, out);
+            let mut robbed = pool;
+            let loot = robbed.take(victim, count.min(self.room(&pool, thief)), end);
+            self.send(rate * chance, robbed, thief, loot, out);
         }
     }
 
-    fn transfer(
-        &self,
-        rate: f64,
-        pool: Pool,
-        from: usize,
-        to: usize,
-        jobs: usize,
-        out: &mut Outcomes,
-    ) {
-        let mut pool = pool.minus(from, jobs);
-        match self.scenario.policy() {
-            Policy::Probe(probe) if !probe.transfer_delay.is_zero() => {
-                pool.0[to].awaited = jobs as u16
-            }
-            _ => pool = pool.plus(to, jobs),
-        }
+    /// A transfer of `loot`, which is not in `pool`, to `taker`.
+    fn send(&self, rate: f64, pool: Pool, taker: usize, loot: Batch, out: &mut Outcomes) {
+        let sent = match self.scenario.transfer_delay() > 0.0 {
+            true => pool.sending(taker, loot),
+            false => pool.plus(taker, loot),
+        };
         out.counts.steals += rate;
-        out.go(rate, pool);
+        out.go(rate, sent);
     }
 
     /// An arriving job moves on to a less loaded neighbour for as long as there is one.
-    fn slide(&self, topology: Topology, rate: f64, pool: Pool, worker: usize, out: &mut Outcomes) {
-        let mut resting = [0.0; MOST_WORKERS];
-        self.walk(topology, worker, rate, &mut resting, &|here, next| {
-            pool.load(next) < pool.load(here)
-        });
-        for (place, rate) in resting
-            .into_iter()
-            .enumerate()
-            .filter(|&(_, rate)| rate > 0.0)
-        {
-            out.counts.steals += f64::from(place != worker) * rate;
-            out.go(rate, pool.plus(place, 1));
-        }
-    }
-
-    /// A gap moves on to a more loaded neighbour for as long as there is one.
-    fn refill(&self, topology: Topology, rate: f64, pool: Pool, worker: usize, out: &mut Outcomes) {
-        let before = pool.plus(worker, 1);
-        let mut resting = [0.0; MOST_WORKERS];
-        self.walk(topology, worker, rate, &mut resting, &|here, next| {
-            before.load(next) > before.load(here)
-        });
-        for (place, rate) in resting
-            .into_iter()
-            .enumerate()
-            .filter(|&(_, rate)| rate > 0.0)
-        {
-            out.counts.steals += (before.load(place) - before.load(worker)) as f64 * rate;
-            out.go(rate, before.minus(place, 1));
-        }
-    }
-
-    /// Spreads `rate` over the ends of the random walks from `worker` along allowed edges.
-    fn walk(
+    fn slide(
         &self,
         topology: Topology,
-        worker: usize,
         rate: f64,
-        ends: &mut [f64],
-        is_allowed: &impl Fn(usize, usize) -> bool,
+        pool: Pool,
+        home: usize,
+        job: Batch,
+        out: &mut Outcomes,
     ) {
-        let onward = (topology.neighbours(worker, self.workers.len()))
-            .filter(|&next| is_allowed(worker, next));
-        match onward.clone().count() {
-            0 => ends[worker] += rate,
-            ways => onward
-                .for_each(|next| self.walk(topology, next, rate / ways as f64, ends, is_allowed)),
+        let mut passing = vec![(home, rate)];
+        while let Some((here, rate)) = passing.pop() {
+            let onward = (topology.neighbours(here, self.scenario.workers()))
+                .filter(|&next| pool.load(next) < pool.load(here));
+            match onward.clone().count() {
+                0 => {
+                    out.counts.steals += f64::from(here != home) * rate;
+                    out.go_once(rate, pool.plus(here, job));
+                }
+                ways => passing.extend(onward.map(|next| (next, rate / ways as f64))),
+            }
+        }
+    }
+
+    /// The gap at `worker` moves on to a more loaded neighbour for as long as there is one.
+    fn refill(&self, topology: Topology, rate: f64, pool: Pool, worker: usize, out: &mut Outcomes) {
+        let suppliers = (topology.neighbours(worker, self.scenario.workers()))
+            .filter(|&next| pool.load(next) > pool.load(worker) + 1);
+        let ways = suppliers.clone().count();
+        if ways == 0 {
+            return out.go_once(rate, pool);
+        }
+        out.counts.steals += rate;
+        for supplier in suppliers {
+            let mut robbed = pool;
+            let job = robbed.take(supplier, 1, End::Newest);
+            self.refill(
+                topology,
+                rate / ways as f64,
+                robbed.plus(worker, job),
+                supplier,
+                out,
+            );
         }
     }
 }

@@ -5,9 +5,10 @@ use std::ops::Range;
 use filch::Policy;
 use filch::policy::Topology;
 
-use super::rules::Pool;
+use super::pool::Pool;
 use crate::Scenario;
 
+#[derive(Clone)]
 pub(super) enum Symmetry {
     /// The workers within each range can be swapped freely.
     Groups(Vec<Range<usize>>),

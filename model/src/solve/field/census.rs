@@ -78,6 +78,13 @@ impl Census {
         Self { layouts, shares }
     }
 
+    /// The number of shares that it has on so many `levels`.
+    pub(super) fn size(system: &System, levels: usize) -> usize {
+        (0..system.teams.len())
+            .map(|team| Layout::new(system, team, levels).len())
+            .sum()
+    }
+
     /// Every worker holds `jobs` jobs, and has just started the first.
     pub(super) fn holding(system: &System, levels: usize, jobs: usize) -> Self {
         let mut census = Self::zeros(system, levels);

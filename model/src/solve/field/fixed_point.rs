@@ -229,9 +229,7 @@ fn round_work(system: &System, levels: usize) -> f64 {
 }
 
 fn check_size(system: &System, levels: usize) -> Result<(), Unsolved> {
-    let states: usize = (0..system.teams.len())
-        .map(|team| Layout::new(system, team, levels).len())
-        .sum();
+    let states = Census::size(system, levels);
     if states > MOST_STATES || round_work(system, levels) > MOST_ROUND_WORK {
         return Err(Unsolved::TooLarge(format!(
             "queues of up to {levels} jobs give the mean field {states} equations"

@@ -9,7 +9,7 @@ use super::crowd::{Loot, View};
 use super::moves::Event;
 use super::system::{State, System};
 use crate::solve::Unsolved;
-use crate::solve::passage::{self, Entrance, Exits, Laws};
+use crate::solve::passage::{self, Entrance, Exits, Journeys};
 
 /// A job, or a part of it, at a worker of `team` that is in `state`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,16 +36,6 @@ impl passage::Place for Place {
     fn is_waiting(&self) -> bool {
         self.stage != Stage::Running
     }
-}
-
-/// The laws of wait and response.
-#[derive(Clone, Debug)]
-pub(crate) struct Journeys {
-    pub(crate) overall: Laws,
-    /// By the team that a job arrived at, if jobs arrive there.
-    pub(crate) teams: Vec<Option<Laws>>,
-    /// The least chance of the tail that can be trusted.
-    pub(crate) rarest: f64,
 }
 
 struct Guide<'a> {
@@ -88,8 +78,8 @@ impl Equilibrium {
             && system.probe.end == End::Oldest
             && (system.reach.iter())
                 .all(|reach| reach.len() <= 1 && system.teams.len() == 1 || reach.is_empty());
-        let (census, rarest) = if in_order {
-            (self.point.census.clone(), 1e-6)
+        let (census, lost) = if in_order {
+            (self.point.census.clone(), 0.0)
         } else {
             self.census_to_follow()?
         };
@@ -114,25 +104,12 @@ impl Equilibrium {
                 _ => {}
             }
         });
-        let has_jobs: Vec<bool> = entrances.iter().map(|places| !places.is_empty()).collect();
-        entrances.retain(|places| !places.is_empty());
-        if entrances.len() > 1 {
-            entrances.push(entrances.concat());
-        }
-        let laws = passage::follow(&entrances, |place, exits| guide.describe(place, exits))?;
-        let overall = laws[laws.len() - 1].clone();
-        let mut laws = laws.into_iter();
-        Ok(Journeys {
-            overall,
-            teams: (has_jobs.into_iter())
-                .map(|has_jobs| has_jobs.then(|| laws.next()).flatten())
-                .collect(),
-            rarest,
+        Journeys::of(entrances, lost, |entrances| {
+            passage::follow(entrances, |place, exits| guide.describe(place, exits))
         })
     }
 
-    /// The census on as many levels as a job's chain can afford, and the rarest chance that this
-    /// leaves intact.
+    /// The census on as many levels as a job's chain can afford, and the share that lies beyond.
     fn census_to_follow(&self) -> Result<(Census, f64), Unsolved> {
         const CHEAP_PLACES: usize = 4_000;
         const MOST_PLACES: usize = 500_000;
@@ -160,10 +137,7 @@ impl Equilibrium {
                 "following one job through queues of {levels} jobs takes too many states"
             )));
         }
-        Ok((
-            whole.resized(&self.system, levels),
-            (100.0 * lost).max(1e-6),
-        ))
+        Ok((whole.resized(&self.system, levels), lost))
     }
 
     /// The longest queue that is not negligible among the workers that await a transfer.

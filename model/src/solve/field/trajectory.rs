@@ -1,6 +1,6 @@
 //! The mean-field equations over time, from a pool whose workers all hold the same.
 
-use super::census::{Census, Layout};
+use super::census::Census;
 use super::crowd::views;
 use super::moves::Event;
 use super::system::{State, System};
@@ -147,9 +147,7 @@ pub(crate) fn integrate(
 }
 
 fn affordable(system: &System, levels: usize) -> Result<usize, Unsolved> {
-    let states: usize = (0..system.teams.len())
-        .map(|team| Layout::new(system, team, levels).len())
-        .sum();
+    let states = Census::size(system, levels);
     if states > MOST_STATES {
         return Err(Unsolved::TooLarge(format!(
             "queues of {levels} jobs give {states} differential equations"

@@ -8,12 +8,9 @@
 use std::ops::Range;
 
 use super::curve::{Curve, Knot};
-use super::{Chain, Laws, Step};
+use super::{Chain, Laws, Pair, Step, weigh};
 use crate::solve::Unsolved;
 use crate::solve::band::Band;
-
-/// The survival of the wait and of the response.
-type Pair = [f64; 2];
 
 const STAGES: usize = 5;
 const DIAGONAL: f64 = 0.25;
@@ -170,13 +167,6 @@ fn flush(value: f64) -> f64 {
     if value.abs() < 1e-100 { 0.0 } else { value }
 }
 
-fn weigh(steps: &[Step], values: &[Pair]) -> Pair {
-    steps.iter().fold([0.0; 2], |sum, step| {
-        let value = values[step.to as usize];
-        [sum[0] + step.rate * value[0], sum[1] + step.rate * value[1]]
-    })
-}
-
 pub(super) fn laws(
     chain: &Chain,
     components: Vec<Range<usize>>,
@@ -186,9 +176,7 @@ pub(super) fn laws(
         (starts.iter().flat_map(|start| weigh(start, values))).collect()
     };
     let mut solver = StageSolver::new(chain, components);
-    let mut survival: Vec<Pair> = (chain.rows.iter())
-        .map(|row| [f64::from(row.waiting), 1.0])
-        .collect();
+    let mut survival = chain.survival_at_start();
     let mut readings = read(&survival);
     let mut curves: Vec<Curve> = (readings.iter())
         .map(|&survival| Curve {
@@ -201,8 +189,7 @@ pub(super) fn laws(
         })
         .collect();
 
-    let fastest = chain.rows.iter().map(|row| row.leaving).fold(0.0, f64::max);
-    let (mut time, mut step) = (0.0, 0.01 / fastest);
+    let (mut time, mut step) = (0.0, 0.01 / chain.fastest_rate());
     let (mut known, mut stage) = (survival.clone(), survival.clone());
     // For each stage, the step times the derivative.
     let mut changes = vec![survival.clone(); STAGES];

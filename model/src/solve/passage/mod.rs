@@ -7,6 +7,7 @@
 mod components;
 mod curve;
 mod integrate;
+mod steps;
 
 use std::hash::Hash;
 
@@ -25,6 +26,45 @@ pub(crate) struct Laws {
     pub(crate) wait: Curve,
     pub(crate) response: Curve,
 }
+
+/// The laws for all jobs of a pool.
+#[derive(Clone, Debug)]
+pub(crate) struct Journeys {
+    pub(crate) overall: Laws,
+    /// By the group that a job arrived at, if jobs arrive there.
+    pub(crate) groups: Vec<Option<Laws>>,
+    /// The share of the jobs that were left out for meeting too long a queue.
+    pub(crate) lost: f64,
+}
+
+impl Journeys {
+    /// From the `entrances` of each group, which `follow` turns into laws.
+    pub(super) fn of<P: Place>(
+        mut entrances: Vec<Entrance<P>>,
+        lost: f64,
+        follow: impl FnOnce(&[Entrance<P>]) -> Result<Vec<Laws>, Unsolved>,
+    ) -> Result<Self, Unsolved> {
+        let has_jobs: Vec<bool> = entrances.iter().map(|places| !places.is_empty()).collect();
+        entrances.retain(|places| !places.is_empty());
+        if entrances.len() > 1 {
+            entrances.push(entrances.concat());
+        }
+        let laws = follow(&entrances)?;
+        let overall = laws[laws.len() - 1].clone();
+        let mut laws = laws.into_iter();
+        let groups = (has_jobs.into_iter())
+            .map(|has_jobs| if has_jobs { laws.next() } else { None })
+            .collect();
+        Ok(Self {
+            overall,
+            groups,
+            lost,
+        })
+    }
+}
+
+/// The survival of the wait and of the response.
+type Pair = [f64; 2];
 
 /// Where a job can be.
 pub(super) trait Place: Copy + Eq + Hash {
@@ -114,6 +154,14 @@ impl Chain {
         &self.forks[start..self.rows[place].forks_end]
     }
 
+    fn fastest_rate(&self) -> f64 {
+        self.rows.iter().map(|row| row.leaving).fold(0.0, f64::max)
+    }
+
+    fn survival_at_start(&self) -> Vec<Pair> {
+        (self.rows.iter().map(|row| [f64::from(row.waiting), 1.0])).collect()
+    }
+
     fn end_row(&mut self, waiting: bool, leaving: f64) {
         self.rows.push(Row {
             waiting,
@@ -128,8 +176,27 @@ impl Chain {
 /// `describe` leads to.
 pub(super) fn follow<P: Place>(
     entrances: &[Entrance<P>],
-    mut describe: impl FnMut(P, &mut Exits<P>),
+    describe: impl FnMut(P, &mut Exits<P>),
 ) -> Result<Vec<Laws>, Unsolved> {
+    let (chain, mut starts) = explore(entrances, describe)?;
+    let (chain, components) = components::sort(&chain, &mut starts);
+    integrate::laws(&chain, components, &starts)
+}
+
+/// The same for a chain that has many cycles, but no forks and no rates far above the others.
+pub(super) fn follow_in_steps<P: Place>(
+    entrances: &[Entrance<P>],
+    describe: impl FnMut(P, &mut Exits<P>),
+) -> Result<Vec<Laws>, Unsolved> {
+    let (chain, starts) = explore(entrances, describe)?;
+    steps::laws(&chain, &starts)
+}
+
+/// The chain, and for each entrance the chances of starting at its places.
+fn explore<P: Place>(
+    entrances: &[Entrance<P>],
+    mut describe: impl FnMut(P, &mut Exits<P>),
+) -> Result<(Chain, Vec<Vec<Step>>), Unsolved> {
     let mut exits = Exits {
         numbers: FxHashMap::default(),
         places: Vec::new(),
@@ -167,8 +234,14 @@ pub(super) fn follow<P: Place>(
             )));
         }
     }
-    let (chain, components) = components::sort(&chain, &mut starts);
-    integrate::laws(&chain, components, &starts)
+    Ok((chain, starts))
+}
+
+fn weigh(steps: &[Step], values: &[Pair]) -> Pair {
+    steps.iter().fold([0.0; 2], |sum, step| {
+        let value = values[step.to as usize];
+        [sum[0] + step.rate * value[0], sum[1] + step.rate * value[1]]
+    })
 }
 
 fn merge_parallel(steps: &mut Vec<Step>) {

@@ -1,0 +1,29 @@
+//! Times that are read off a trajectory, whether it was solved or simulated.
+
+use crate::estimate::TrajectoryPoint;
+
+/// When the mean load first comes within 5% of `final_load`.
+pub(crate) fn equilibrium_time(trajectory: &[TrajectoryPoint], final_load: f64) -> Option<f64> {
+    const SETTLED: f64 = 0.05;
+    let side = (trajectory.first()?.load - final_load).signum();
+    let excess = |load: f64| side * (load - final_load) - SETTLED * final_load;
+    first_zero(
+        trajectory
+            .iter()
+            .map(|point| (point.time, excess(point.load))),
+    )
+}
+
+/// When a value, given at rising times and straight in between, first falls to 0.
+pub(crate) fn first_zero(values: impl Iterator<Item = (f64, f64)>) -> Option<f64> {
+    let mut earlier = None;
+    for (time, value) in values {
+        if value <= 0.0 {
+            let between =
+                |(start, above): (f64, f64)| start + (time - start) * above / (above - value);
+            return Some(earlier.map_or(time, between));
+        }
+        earlier = Some((time, value));
+    }
+    None
+}
