@@ -125,7 +125,7 @@ impl Setup {
     ) -> Self {
         let run = scenario.run();
         let unit = run.time_unit.as_secs_f64();
-        let mean_job = scenario.mean_work() / scenario.mean_speed();
+        let mean_job = scenario.mean_job_length();
         let utilisation = guide.utilisation.unwrap_or(scenario.utilisation());
         let budget = settings.goal.map_or(run.duration, |goal| goal.time_limit);
         let budget = budget.as_secs_f64() / unit;

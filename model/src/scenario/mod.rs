@@ -308,6 +308,11 @@ impl Scenario {
         self.per_worker(|group| group.mean_work(&self.jobs))
     }
 
+    /// The time that [`mean_work`](Self::mean_work) takes at [`mean_speed`](Self::mean_speed).
+    pub fn mean_job_length(&self) -> f64 {
+        self.mean_work() / self.mean_speed()
+    }
+
     /// The share of time that the workers are busy if all are equally so and no job is rejected.
     /// It counts the jobs of `spawn_rate`, and is infinite if those alone are too many.
     pub fn utilisation(&self) -> f64 {

@@ -85,7 +85,7 @@ fn probe(fields: &mut Fields<'_>, scenario: &Scenario) -> Read<Policy> {
     let Some(budget) = push_budget.filter(|&budget| budget > Rate::ZERO) else {
         return Ok(Policy::Probe(probe));
     };
-    let mean_job = Duration::from_secs_f64(scenario.mean_work() / scenario.mean_speed());
+    let mean_job = Duration::try_from_secs_f64(scenario.mean_job_length()).unwrap_or(Duration::MAX);
     let has_delay = !probe.transfer_delay.is_zero();
     let unlimited = Greedy::new()
         .take_children(probe.take_children.clone())

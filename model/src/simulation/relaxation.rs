@@ -64,7 +64,7 @@ impl Scales {
         longest += scenario.transfer_delay();
 
         // Jobs that spawn jobs act as one longer job.
-        let lineage = (1.0 - jobs.spawn_rate * scenario.mean_work() / scenario.mean_speed())
+        let lineage = (1.0 - jobs.spawn_rate * scenario.mean_job_length())
             .max(0.05)
             .recip();
         let (workers, slack) = (

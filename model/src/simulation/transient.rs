@@ -51,7 +51,7 @@ pub(super) fn drain(
         events: 0,
         batch: None,
         total_time: 0.0,
-        times: Histogram::new(scenario.mean_work() / scenario.mean_speed()),
+        times: Histogram::new(scenario.mean_job_length()),
         failure: None,
     };
     let count = 4 * lane_count(scenario.workers()) as u64;

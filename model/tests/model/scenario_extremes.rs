@@ -58,6 +58,15 @@ fn every_refusal_names_a_key_and_a_mend() {
     }
 }
 
+#[test]
+fn a_push_budget_copes_with_the_longest_jobs() {
+    let text = "group = [{ name = 'a', workers = 2, load = 1e-6, speed = 2e-6 }]
+                jobs = { children = [CHILDREN 1], child_service.mean = 1e12 }
+                policy = { kind = 'probe', push_budget = 1 }";
+    let scenario = Scenario::from_toml(&text.replace("CHILDREN", &"0, ".repeat(100)), 2).unwrap();
+    assert!(matches!(scenario.policy(), filch::Policy::Greedy(_)));
+}
+
 fn accepted_scenario() -> impl Strategy<Value = (&'static str, Vec<Override>)> {
     proptest::strategy::Union::new(BASES.map(|base| {
         let mut accepted = changes();

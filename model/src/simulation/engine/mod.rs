@@ -160,7 +160,7 @@ impl<'a> Engine<'a> {
             false => scenario.utilisation().min(1.0),
         };
         let tasks_per_job = 1.0 + scenario.jobs().mean_children();
-        let mean_task = scenario.mean_work() / scenario.mean_speed() / tasks_per_job;
+        let mean_task = scenario.mean_job_length() / tasks_per_job;
         let mut slowness = Vec::new();
         if scenario.groups().iter().any(|group| group.speed != 1.0) {
             scenario
