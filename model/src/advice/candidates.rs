@@ -141,7 +141,7 @@ pub(super) fn hastened(policy: &Policy, factor: f64, scenario: &Scenario) -> Opt
 }
 
 fn mean_task(scenario: &Scenario) -> f64 {
-    scenario.mean_work() / scenario.mean_speed() / (1.0 + scenario.jobs().mean_children())
+    scenario.mean_job_length() / (1.0 + scenario.jobs().mean_children())
 }
 
 /// The rate of a policy that has no budget.
