@@ -200,11 +200,17 @@ impl JobSampler {
     }
 
     /// The size of a parent that arrives at `group`. Its children's are appended to `children`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn draw(&self, group: usize, children: &mut Vec<f64>, random: &mut Random) -> f64 {
+        if !matches!(self.child_count, Choice::Always(0)) {
+            self.draw_children(children, random);
+        }
+        self.parents[group].draw(random)
+    }
+
+    fn draw_children(&self, children: &mut Vec<f64>, random: &mut Random) {
         for _ in 0..self.child_count.draw(random) {
             children.push(self.child.draw(random));
         }
-        self.parents[group].draw(random)
     }
 }

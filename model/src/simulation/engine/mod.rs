@@ -3,6 +3,7 @@
 mod agenda;
 mod loads;
 mod moves;
+mod prefetch;
 mod queue;
 mod slab;
 mod timers;
@@ -16,6 +17,7 @@ use crate::workload::Origin;
 use crate::workload::sampler::{Purpose, Random, stream};
 use agenda::Agenda;
 use loads::Loads;
+use moves::Rules;
 use queue::{Queue, Store};
 pub(super) use slab::Slab;
 use timers::Timers;
@@ -90,6 +92,7 @@ struct Worker {
     children: Queue,
 }
 
+#[derive(Clone)]
 struct PolicyDice(Random);
 
 impl Dice for PolicyDice {
@@ -117,7 +120,7 @@ pub(super) enum Stop {
 }
 
 pub(super) struct Engine<'a> {
-    policy: &'a Policy,
+    rules: Rules<'a>,
     capacity: usize,
     is_static: bool,
     now: f64,
@@ -169,7 +172,7 @@ impl<'a> Engine<'a> {
                 .for_each(|group| slowness.resize(group.indices().end, group.speed.recip()));
         }
         Self {
-            policy,
+            rules: Rules::of(policy),
             capacity: scenario.capacity().unwrap_or(usize::MAX),
             is_static: scenario.is_static(),
             now: 0.0,
@@ -180,7 +183,7 @@ impl<'a> Engine<'a> {
             transfer_delay,
             slowness,
             loads: Loads::new(workers, highest_rank, has_delay),
-            agenda: Agenda::new(workers as f64 * busy_share, mean_task),
+            agenda: Agenda::new(workers + transits, workers as f64 * busy_share, mean_task),
             timers,
             families: Slab::default(),
             new_children: Vec::new(),
@@ -218,7 +221,7 @@ impl<'a> Engine<'a> {
     }
 
     /// When the next event falls.
-    pub(super) fn next_event(&self, client: &impl Client) -> f64 {
+    pub(super) fn next_event(&mut self, client: &impl Client) -> f64 {
         self.agenda
             .first()
             .min(client.next_due())
@@ -246,13 +249,13 @@ impl<'a> Engine<'a> {
                 self.now = if due > self.now { due } else { self.now };
                 self.arrive(client, due);
                 if let Some(targets) = client.new_targets() {
-                    self.prefetch(targets, End::Newest);
+                    self.prefetch_arrivals(targets);
                 }
             } else {
                 self.now = end;
                 let slot = self.agenda.pop();
-                if self.agenda.take_new_day() {
-                    self.prefetch(self.agenda.slots_of_today(), End::Oldest);
+                if self.agenda.take_news() {
+                    self.prefetch_completions();
                 }
                 match slot.checked_sub(self.workers.len()) {
                     None => self.complete(client, slot),
@@ -405,20 +408,5 @@ impl<'a> Engine<'a> {
     #[inline]
     fn are_children(&self, tasks: &Queue) -> bool {
         matches!(self.waiting.peek(tasks, End::Oldest).role, Role::Child(_))
-    }
-
-    /// Reads what the coming events at these workers will need. In a pool too large for the cache,
-    /// the misses then overlap instead of following one another.
-    #[inline]
-    fn prefetch(&self, coming: impl Iterator<Item = usize> + Clone, end: End) {
-        const FIT_IN_CACHE: usize = 2048;
-        if self.workers.len() > FIT_IN_CACHE {
-            let coming = coming.filter(|&slot| slot < self.workers.len());
-            let lengths = (coming.clone())
-                .map(|worker| self.workers[worker].jobs.len() + self.loads.of(worker));
-            std::hint::black_box(lengths.sum::<usize>());
-            let jobs = coming.map(|worker| self.waiting.peek(&self.workers[worker].jobs, end));
-            std::hint::black_box(jobs.fold(0, |bits, job| bits ^ job.due.to_bits()));
-        }
     }
 }

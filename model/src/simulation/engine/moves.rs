@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use filch::policy::{Dice, End, Greedy, Policy, Probe, Rebalance, Running, Take, Topology};
+use filch::policy::{Dice, Donor, End, Greedy, Policy, Probe, Rebalance, Running, Take, Topology};
 
 use super::queue::Queue;
 use super::{Engine, Role};
@@ -11,12 +11,36 @@ use crate::workload::sampler::exponential;
 pub(super) const IDLE: Range<usize> = 0..1;
 pub(super) const BACKLOGGED: Range<usize> = 2..usize::MAX;
 
+/// A [`Policy`] whose kind is quicker to tell, as every event asks for it.
+#[derive(Clone, Copy)]
+pub(super) enum Rules<'a> {
+    None,
+    Greedy(&'a Greedy),
+    Probe(&'a Probe),
+    Rebalance(&'a Rebalance),
+    Donor(&'a Donor),
+    Neighbours(Topology),
+}
+
+impl<'a> Rules<'a> {
+    pub(super) fn of(policy: &'a Policy) -> Self {
+        match policy {
+            Policy::Greedy(greedy) => Self::Greedy(greedy),
+            Policy::Probe(probe) => Self::Probe(probe),
+            Policy::Rebalance(rebalance) => Self::Rebalance(rebalance),
+            Policy::Donor(donor) => Self::Donor(donor),
+            Policy::Neighbours(topology) => Self::Neighbours(*topology),
+            _ => Self::None,
+        }
+    }
+}
+
 impl Engine<'_> {
     /// The worker that gets a job which arrives at `home`.
     #[inline(always)]
     pub(super) fn route(&mut self, home: usize) -> usize {
-        let receiver = match self.policy {
-            Policy::Probe(probe)
+        let receiver = match self.rules {
+            Rules::Probe(probe)
                 if probe.on_arrival > 0 && self.loads.of(home) > 0 && !self.awaits(home) =>
             {
                 let mut tries = 0..probe.on_arrival;
@@ -25,12 +49,12 @@ impl Engine<'_> {
                 taker
             }
             // While a worker idles nothing else waits, so this job is the one that it steals.
-            Policy::Greedy(_) if self.loads.of(home) > 0 => self.any_thief(),
-            Policy::Donor(donor) => {
+            Rules::Greedy(_) if self.loads.of(home) > 0 => self.any_thief(),
+            Rules::Donor(donor) => {
                 self.charge(donor.workers.len() / 4);
                 donor.receiver(home, |worker| self.loads.of(worker) == 0, &mut self.dice)
             }
-            &Policy::Neighbours(topology) => Some(self.resting_place(topology, home)),
+            Rules::Neighbours(topology) => Some(self.resting_place(topology, home)),
             _ => None,
         };
         receiver.unwrap_or(home)
@@ -40,13 +64,13 @@ impl Engine<'_> {
     /// before the next task starts.
     #[inline(always)]
     pub(super) fn go_on(&mut self, worker: usize, left: usize) {
-        match self.policy {
-            Policy::Probe(probe) if left <= probe.early && !self.awaits(worker) => {
+        match self.rules {
+            Rules::Probe(probe) if left <= probe.early && !self.awaits(worker) => {
                 let mut tries = 0..probe.on_empty;
                 let _ = tries.any(|_| self.pull(probe, worker));
                 self.charge(tries.start);
             }
-            &Policy::Neighbours(topology) => self.level(topology, worker),
+            Rules::Neighbours(topology) => self.level(topology, worker),
             _ => {}
         }
         if self.workers[worker].running.is_none() {
@@ -88,7 +112,7 @@ impl Engine<'_> {
     /// Under the greedy policy, lets idle workers steal while anything waits.
     #[inline(always)]
     pub(super) fn employ_the_idle(&mut self) {
-        while let Policy::Greedy(greedy) = self.policy
+        while let Rules::Greedy(greedy) = self.rules
             && self.loads.backlogged() > 0
             && let Some(thief) = self.any_thief()
         {

@@ -3,7 +3,7 @@
 use filch::policy::{Dice, Policy, Rate};
 
 use super::Engine;
-use super::moves::{BACKLOGGED, IDLE};
+use super::moves::{BACKLOGGED, IDLE, Rules};
 use crate::workload::sampler::gap;
 
 pub(super) struct Timers {
@@ -74,8 +74,8 @@ impl Engine<'_> {
         let timers = &mut self.timers;
         self.probes += timers.futile_rate * (self.now - timers.counted);
         (timers.counted, timers.futile_rate) = (self.now, 0.0);
-        let rate = match self.policy {
-            Policy::Probe(probe) => {
+        let rate = match self.rules {
+            Rules::Probe(probe) => {
                 let (pullers, pushers) = self.loads.probers();
                 // The timer ticks for workers that await a transfer too, which then do nothing.
                 let mut simulated = |rate: f64, workers: f64, probers: usize, has_partner: bool| {
@@ -89,7 +89,7 @@ impl Engine<'_> {
                 timers.pull_part = simulated(timers.pull, idle, pullers, has_victim);
                 timers.pull_part + simulated(timers.push, backlogged, pushers, pullers > 0)
             }
-            Policy::Rebalance(rebalance) if backlogged == 0.0 => {
+            Rules::Rebalance(rebalance) if backlogged == 0.0 => {
                 timers.futile_rate = idle * rebalance.rate_at(0).as_per_second()
                     + (all - idle) * rebalance.rate_at(1).as_per_second();
                 0.0
@@ -102,8 +102,8 @@ impl Engine<'_> {
     }
 
     pub(super) fn fire_timer(&mut self) {
-        match self.policy {
-            Policy::Probe(probe) => {
+        match self.rules {
+            Rules::Probe(probe) => {
                 let is_pull = self.dice.fraction() * self.timers.rate < self.timers.pull_part;
                 let prober = self.any_within(if is_pull { IDLE } else { BACKLOGGED });
                 if let Some(prober) = prober.filter(|&prober| !self.awaits(prober)) {
@@ -114,7 +114,7 @@ impl Engine<'_> {
                     }
                 }
             }
-            Policy::Rebalance(rebalance) => {
+            Rules::Rebalance(rebalance) => {
                 let worker = self.dice.below(self.workers.len());
                 let rate = rebalance.rate_at(self.loads.of(worker)).as_per_second();
                 if self.dice.fraction() * self.timers.rebalance < rate {

@@ -1,4 +1,4 @@
-//! The pending events.
+//! The pending events of a large pool.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -8,12 +8,15 @@ type Event = u128;
 
 const NEVER: Event = (f64::INFINITY.to_bits() as Event) << 64;
 
+/// How many of the coming events the engine is told of at once.
+const OUTLOOK: usize = 64;
+
 /// A calendar queue. Events are filed under their day, and a day is sorted only when it comes.
 ///
-/// The cost of an event therefore does not grow with the pool, and the engine learns of a whole day
+/// The cost of an event therefore does not grow with the pool, and the engine learns of events
 /// ahead. Whatever falls outside the calendar goes to a heap, so a bad guess of the scale costs only
 /// speed.
-pub(super) struct Agenda {
+pub(in crate::simulation::engine) struct Calendar {
     first: Event,
     /// Latest first. It is empty only if `days` are.
     today: Vec<Event>,
@@ -23,21 +26,17 @@ pub(super) struct Agenda {
     filed: usize,
     days_per_time: f64,
     others: BinaryHeap<Reverse<Event>>,
-    is_new_day: bool,
+    has_news: bool,
 }
 
-impl Agenda {
+impl Calendar {
     /// For about this many `pending` events, each `mean_delay` ahead when it is added.
     pub(super) fn new(pending: f64, mean_delay: f64) -> Self {
-        const FEW_ENOUGH_FOR_A_HEAP: f64 = 24.0;
-        const MOST_IN_A_DAY: f64 = 64.0;
+        /// Long days are few enough for the cache to hold the end of each.
+        const MOST_IN_A_DAY: f64 = 1024.0;
         const DELAYS_AHEAD: f64 = 8.0;
-        let days_per_delay = (pending / MOST_IN_A_DAY).max(12.0);
-        let days = if pending > FEW_ENOUGH_FOR_A_HEAP {
-            ((DELAYS_AHEAD * days_per_delay) as usize).next_power_of_two()
-        } else {
-            0
-        };
+        let days_per_delay = (pending / MOST_IN_A_DAY).max(32.0);
+        let days = ((DELAYS_AHEAD * days_per_delay) as usize).next_power_of_two();
         Self {
             first: NEVER,
             today: Vec::new(),
@@ -46,7 +45,7 @@ impl Agenda {
             filed: 0,
             days_per_time: days_per_delay / mean_delay,
             others: BinaryHeap::new(),
-            is_new_day: false,
+            has_news: false,
         }
     }
 
@@ -82,6 +81,7 @@ impl Agenda {
         let event = self.first;
         if self.today.last() == Some(&event) {
             self.today.pop();
+            self.has_news = self.today.len().is_multiple_of(OUTLOOK);
             if self.today.is_empty() && self.filed > 0 {
                 self.turn_the_page();
             }
@@ -93,15 +93,15 @@ impl Agenda {
         event as usize
     }
 
-    /// Whether a day has begun since the last call.
     #[inline]
-    pub(super) fn take_new_day(&mut self) -> bool {
-        std::mem::take(&mut self.is_new_day)
+    pub(super) fn take_news(&mut self) -> bool {
+        std::mem::take(&mut self.has_news)
     }
 
+    /// The events up to the next news.
     #[inline]
-    pub(super) fn slots_of_today(&self) -> impl Iterator<Item = usize> + Clone {
-        self.today.iter().map(|&event| event as usize)
+    pub(super) fn coming(&self) -> &[Event] {
+        self.today.chunks(OUTLOOK).next_back().unwrap_or_default()
     }
 
     #[inline]
@@ -122,41 +122,6 @@ impl Agenda {
         }
         self.today.sort_unstable_by(|a, b| b.cmp(a));
         self.filed -= self.today.len();
-        self.is_new_day = true;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    proptest! {
-        #![proptest_config(ProptestConfig {
-            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-            ..ProptestConfig::default()
-        })]
-
-        #[test]
-        fn events_come_in_order_whatever_the_scale(
-            scale in -20..20i32,
-            steps in prop::collection::vec(prop::option::weighted(0.6, -8..4), 0..400),
-        ) {
-            let mut agenda = Agenda::new(100.0, 1.7f64.powi(scale * scale.abs() / 4));
-            let (mut pending, mut now) = (std::collections::BTreeSet::new(), 0.0);
-            for (slot, step) in steps.into_iter().enumerate() {
-                if let Some(delay) = step {
-                    let time = now + 2f64.powi(delay);
-                    agenda.add(now, time, slot);
-                    pending.insert((time.to_bits(), slot));
-                } else if let Some((time, slot)) = pending.pop_first() {
-                    now = f64::from_bits(time);
-                    prop_assert_eq!((agenda.first(), agenda.pop()), (now, slot));
-                } else {
-                    prop_assert_eq!(agenda.first(), f64::INFINITY);
-                }
-            }
-        }
+        self.has_news = true;
     }
 }
