@@ -18,6 +18,7 @@ mod transient;
 use filch::Policy;
 use filch::policy::{Rate, Topology};
 
+use crate::solve::steals;
 use crate::{Estimate, Scenario};
 pub use stability::{Unstable, check_stability};
 pub use strategy::{Strategy, best_monotone_strategy, push_pull_crossover};
@@ -148,11 +149,7 @@ fn moves_work(scenario: &Scenario) -> bool {
     let nothing_waits = scenario.capacity() == Some(1) && scenario.jobs().max_children() == 0;
     match scenario.policy() {
         Policy::None => false,
-        Policy::Probe(probe) => {
-            probe.on_empty + probe.on_arrival > 0
-                || probe.pull_rate > Rate::ZERO
-                || probe.push_rate > Rate::ZERO
-        }
+        Policy::Probe(probe) => steals(probe) || probe.on_arrival > 0,
         Policy::Rebalance(rebalance) => rebalance.rates.iter().any(|&rate| rate > Rate::ZERO),
         Policy::Donor(_) => true,
         _ => !nothing_waits,

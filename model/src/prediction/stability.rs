@@ -9,6 +9,7 @@ use crate::scenario::Group;
 use crate::solve::field::{Equilibrium, Sampling, System};
 use crate::solve::pooled::erlang_b;
 use crate::solve::sizes::Sizes;
+use crate::solve::steals;
 
 /// A scenario whose backlog grows without bound. Its message names the bound and the mend.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -181,8 +182,7 @@ fn check_rescue(
     sampling: Sampling,
     mut overloaded: Vec<usize>,
 ) -> Result<(), Unstable> {
-    let steals = probe.on_empty > 0 || probe.pull_rate > Rate::ZERO || probe.push_rate > Rate::ZERO;
-    if steals && !matches!(probe.take_jobs, Take::Count(_)) {
+    if steals(probe) && !matches!(probe.take_jobs, Take::Count(_)) {
         // One steal takes a share of a queue, however long that is.
         return Ok(());
     }

@@ -12,7 +12,14 @@ mod qbd;
 pub(crate) mod sizes;
 pub(crate) mod survival;
 
+use filch::policy::{Probe, Rate};
+
 use crate::prediction::Unsolved;
+
+/// Whether waiting work is ever taken, and not only passed on as it arrives.
+pub(crate) fn steals(probe: &Probe) -> bool {
+    probe.on_empty > 0 || probe.pull_rate > Rate::ZERO || probe.push_rate > Rate::ZERO
+}
 
 /// The least value between `low` and `high` at which `is_reached` holds, if it holds from there on.
 pub(crate) fn bisect(mut low: f64, mut high: f64, mut is_reached: impl FnMut(f64) -> bool) -> f64 {

@@ -217,11 +217,13 @@ fn each_special_method_agrees_with_the_simulator() {
         format!("workers = 3\nload = 0.7\njobs.{variable}"),
         format!("workers = 4\nload = 0.8\njobs.{steady}"),
         "workers = 9\nload = 1.1\ncapacity = 3\npolicy = { kind = 'neighbours', topology = 'torus' }".into(),
+        "workers = 3\nload = 0.5\npolicy = { kind = 'probe', pull_rate = 1.5, take_jobs = 'half', transfer_delay = 2 }".into(),
         "workers = 4\nload = 0\njobs.initial = 5".into(),
         "workers = 3\nload = 0\njobs = { initial = 4, spawn_rate = 0.2 }\npolicy = { kind = 'probe', on_empty = 1 }".into(),
         "workers = 8\nload = 0\njobs = { initial = 3, children = [1, 1] }\npolicy.kind = 'none'".into(),
     ];
     let many = [
+        "workers = 5000\nload = 0.7\npolicy = { kind = 'probe', on_empty = 2, transfer_delay = 0.5 }",
         "workers = 1000\nload = 0\njobs.initial = 6\npolicy = { kind = 'probe', pull_rate = 1 }",
         "workers = 1000\nload = 0.6\njobs = { children = [0, 1, 1], service = { dist = 'const', mean = 1 }, \
          child_service = { dist = 'lognormal', mean = 1, scv = 2 } }",

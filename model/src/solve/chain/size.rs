@@ -1,9 +1,11 @@
 //! Foresees the number of states, so that a hopeless chain is refused before it is built.
 
 use filch::Policy;
+use filch::policy::Take;
 
 use super::symmetry::Symmetry;
 use crate::Scenario;
+use crate::solve::steals;
 
 const MOST_JOBS: usize = 20_000;
 
@@ -33,17 +35,12 @@ impl Size {
                 // The partitions into at most so many parts, none above the capacity.
                 for part in 1..=group.workers {
                     let excess = scenario.capacity().map_or(usize::MAX, |most| most + part);
-                    for jobs in (excess..=MOST_JOBS).rev() {
-                        with_jobs[jobs] -= with_jobs[jobs - excess];
-                    }
-                    (part..=MOST_JOBS).for_each(|jobs| with_jobs[jobs] += with_jobs[jobs - part]);
+                    add_part(&mut with_jobs, part, excess);
                 }
             }
-            if matches!(scenario.policy(), Policy::Probe(probe) if !probe.transfer_delay.is_zero())
-            {
-                let ways = 2.0_f64.powi(workers as i32);
-                with_jobs.iter_mut().for_each(|states| *states *= ways);
-            }
+            // Each worker may await one batch besides.
+            let excess = largest_transit(scenario).saturating_add(1);
+            (0..workers).for_each(|_| add_part(&mut with_jobs, 1, excess));
         }
         let states = with_jobs.into_iter().scan(0.0, |sum, states: f64| {
             *sum += states.max(0.0);
@@ -59,4 +56,28 @@ impl Size {
             .partition_point(|&states| states <= most_states)
             .saturating_sub(1)
     }
+}
+
+/// Multiplies the generating function of the counts by (1 − x^`excess`) / (1 − x^`part`).
+fn add_part(with_jobs: &mut [f64], part: usize, excess: usize) {
+    if part == excess {
+        return;
+    }
+    for jobs in (excess..with_jobs.len()).rev() {
+        with_jobs[jobs] -= with_jobs[jobs - excess];
+    }
+    (part..with_jobs.len()).for_each(|jobs| with_jobs[jobs] += with_jobs[jobs - part]);
+}
+
+/// The most jobs that can be on their way to one worker.
+fn largest_transit(scenario: &Scenario) -> usize {
+    let batch = match scenario.policy() {
+        Policy::Probe(probe) if !probe.transfer_delay.is_zero() => match probe.take_jobs {
+            _ if !steals(probe) => 1,
+            Take::Count(count) => count,
+            _ => usize::MAX,
+        },
+        _ => 0,
+    };
+    batch.min(scenario.capacity().map_or(usize::MAX, |most| most - 1))
 }
