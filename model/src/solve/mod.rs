@@ -36,3 +36,13 @@ pub(crate) fn bisect(mut low: f64, mut high: f64, mut is_reached: impl FnMut(f64
     }
     high
 }
+
+/// How many of `shares` to keep, so that those beyond are at most the part `lost` of them all.
+fn kept(shares: &[f64], lost: f64) -> usize {
+    let (negligible, mut beyond) = (lost * shares.iter().sum::<f64>(), 0.0);
+    let last = shares.iter().rposition(|share| {
+        beyond += share;
+        beyond > negligible
+    });
+    last.map_or(0, |last| last + 1)
+}

@@ -3,8 +3,8 @@
 use super::pool::{Batch, Pool};
 use super::rules::{Outcomes, Rules};
 use super::{Chain, refill_rate, refilled};
-use crate::solve::Unsolved;
 use crate::solve::passage::{self, Entrance, Journeys};
+use crate::solve::{Unsolved, kept};
 
 /// The most places times workers, and how many are cheap enough to spend on a longer tail.
 const MOST_CELLS: usize = 500_000;
@@ -46,24 +46,16 @@ impl Chain<'_> {
     fn cutoff_to_follow(&self) -> Result<(usize, f64), Unsolved> {
         let workers = self.rules.workers();
         let by_total = self.by_total();
-        let busy: f64 = by_total[1..].iter().sum();
-        let cutoff_for = |lost: f64| {
-            let mut beyond = 0.0;
-            let last = by_total.iter().rposition(|share| {
-                beyond += share;
-                beyond > lost * busy
-            });
-            last.map_or(0, |last| last + 1)
-        };
+        let cutoff_for = |lost: f64| kept(&by_total[1..], lost) + 1;
         // The marked job can be any that waits.
         let cells = |cutoff: usize| {
-            let kept = self
+            let totals = self
                 .states
                 .iter()
                 .map(Pool::jobs)
                 .filter(|&jobs| jobs <= cutoff);
             workers.len()
-                * kept
+                * totals
                     .map(|jobs| jobs.saturating_sub(workers.len()) + 1)
                     .sum::<usize>()
         };

@@ -8,8 +8,8 @@ use super::census::Census;
 use super::crowd::{Loot, View};
 use super::moves::Event;
 use super::system::{State, System};
-use crate::solve::Unsolved;
 use crate::solve::passage::{self, Entrance, Exits, Journeys};
+use crate::solve::{Unsolved, kept};
 
 /// A job, or a part of it, at a worker of `team` that is in `state`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -118,15 +118,7 @@ impl Equilibrium {
         let places = |levels: usize| levels * (levels / 2).min(behind).saturating_add(1) * tasks;
         let whole = self.explicit_census(1e-11, MOST_PLACES / tasks);
         let shares = whole.by_level();
-        let busy: f64 = shares.iter().sum();
-        let levels_for = |lost: f64| {
-            let mut beyond = 0.0;
-            let kept = shares.iter().rposition(|share| {
-                beyond += share;
-                beyond > lost * busy
-            });
-            kept.map_or(2, |last| last + 2)
-        };
+        let levels_for = |lost: f64| kept(&shares, lost).max(1) + 1;
         let lost = [1e-9, 1e-8, 1e-7]
             .into_iter()
             .find(|&lost| places(levels_for(lost)) <= CHEAP_PLACES)
