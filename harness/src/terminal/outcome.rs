@@ -162,6 +162,10 @@ fn notes(outcome: &Outcome, estimates: &[(Engine, &Estimate)]) -> Vec<String> {
         .absences()
         .map(|(engine, reason)| format!("No {engine} value: {reason}"))
         .collect();
+    if outcome.yardstick().is_none() && outcome.run.is_none() {
+        let workers = words::count(outcome.scenario.workers(), "worker");
+        notes.push(format!("`filch simulate` gives the figures for {workers}"));
+    }
     for (engine, estimate) in estimates {
         let remarks = estimate.approximations.iter().chain(&estimate.warnings);
         notes.extend(remarks.map(|remark| format!("{engine}: {remark}")));
