@@ -10,9 +10,10 @@ const CHEAP_CELLS: usize = 60_000;
 
 pub(super) fn estimate(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved> {
     let chain = chain::solve(scenario, MOST_CELLS)?;
-    let mut estimate = from_means(scenario, &chain.means());
+    let means = chain.means();
+    let mut estimate = from_means(scenario, &means);
     if detail > Detail::Means
-        && let Err(reason) = add_laws(&mut estimate, scenario, &chain)
+        && let Err(reason) = add_laws(&mut estimate, scenario, &chain, &means)
     {
         estimate.warnings.push(laws::missing(scenario, &reason));
     }
@@ -24,13 +25,14 @@ pub(super) fn detailed(mut estimate: Estimate, scenario: &Scenario, detail: Deta
     if detail > Detail::Means
         && let Ok(chain) = chain::solve(scenario, CHEAP_CELLS)
     {
-        let own = from_means(scenario, &chain.means());
+        let means = chain.means();
+        let own = from_means(scenario, &means);
         estimate.steal_rate = own.steal_rate;
         if estimate.queue_lengths.is_empty() {
             estimate.queue_lengths = own.queue_lengths;
         }
         // Most pools are too large for this, which is no reason to distrust their means.
-        let _ = add_laws(&mut estimate, scenario, &chain);
+        let _ = add_laws(&mut estimate, scenario, &chain, &means);
     }
     estimate
 }
@@ -39,9 +41,9 @@ fn add_laws(
     estimate: &mut Estimate,
     scenario: &Scenario,
     chain: &Chain<'_>,
+    means: &Means,
 ) -> Result<(), Unsolved> {
     laws::add(estimate, scenario, &chain.journeys()?);
-    let means = chain.means();
     laws::add_rejections(estimate, scenario, &means.accepted, &means.rejected);
     Ok(())
 }

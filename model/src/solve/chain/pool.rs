@@ -18,7 +18,7 @@ pub(super) struct Worker {
 }
 
 impl Hash for Worker {
-    /// One word, since hashing is most of what it costs to build a chain.
+    /// One word instead of three, as every transition of a chain hashes a whole pool.
     fn hash<H: Hasher>(&self, state: &mut H) {
         let [load, awaited, mark] = [self.load, self.awaited, self.mark].map(u64::from);
         state.write_u64(load | awaited << 16 | mark << 32);
