@@ -103,7 +103,11 @@ mod tests {
                 prop_assert_eq!(agenda.first(), earliest);
                 if earliest.is_finite() {
                     now = earliest;
-                    prop_assert_eq!(pending.remove(&agenda.pop()), Some(now));
+                    let slot = agenda.pop();
+                    prop_assert_eq!(pending.remove(&slot), Some(now));
+                    // Of events at one time, the calendar gives the lowest slot first.
+                    let is_lowest = pending.range(..slot).all(|(_, &time)| time > now);
+                    prop_assert!(is_lowest || slots <= MOST_SLOTS);
                 }
             }
         }
