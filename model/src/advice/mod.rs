@@ -145,7 +145,6 @@ pub enum AdviceError {
     Objective(String),
     /// A setting is negative, not a number or absurdly large.
     #[error("the {name} is {value:?}; use a number from 0 to 1e9 in model units")]
-    #[non_exhaustive]
     OutOfRange {
         /// Which setting.
         name: &'static str,
