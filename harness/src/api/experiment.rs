@@ -145,7 +145,7 @@ impl Experiment {
             command: String::new(),
         };
         let mut result = None;
-        study.conduct(&[trial], &Progress::silent(), |_, outcome| {
+        study.conduct(&[trial], &Progress::silent(), &mut |_, outcome| {
             result = Some(outcome);
             Ok(())
         })?;

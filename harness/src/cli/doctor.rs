@@ -7,8 +7,8 @@ use filch::Idle;
 use filch_model::Scenario;
 use serde::Serialize;
 
-use super::bar;
 use super::output::OutputOptions;
+use super::{bar, options};
 use crate::error::{Error, Result};
 use crate::experiment::measure::Settings;
 use crate::experiment::study::{Study, Trial};
@@ -26,18 +26,22 @@ use crate::text::words;
 const EXAMPLES: &str = "\
 Examples:
   filch doctor
+  filch doctor --duration 1min
   filch doctor --json --out results";
 
-/// The mean job lengths to try, in microseconds, and the seconds for each.
-const JOB_LENGTHS: [(u64, f64); 7] = [
-    (500, 2.0),
-    (200, 1.5),
-    (100, 1.0),
-    (50, 1.0),
-    (20, 1.0),
-    (10, 0.5),
-    (5, 0.5),
+/// The mean job lengths to try, in microseconds, and the percentage of the time for each.
+/// The rest of the time goes to the probes.
+const JOB_LENGTHS: [(u64, u32); 7] = [
+    (500, 20),
+    (200, 15),
+    (100, 10),
+    (50, 10),
+    (20, 10),
+    (10, 5),
+    (5, 5),
 ];
+/// The watch for stalls cannot be interrupted, so it stays short however long the rest is.
+const LONGEST_WATCH: Duration = Duration::from_secs(1);
 const TOLERANCE: f64 = 0.05;
 
 /// Its name under `--out`.
@@ -47,8 +51,17 @@ pub(super) const FILE: &str = "doctor.json";
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
+    /// Measure for about this long; a longer time narrows the intervals
+    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = duration)]
+    duration: Duration,
     #[command(flatten)]
     output: OutputOptions,
+}
+
+fn duration(text: &str) -> Result<Duration, String> {
+    Some(options::duration(text)?)
+        .filter(|&duration| duration >= Duration::from_secs(1))
+        .ok_or_else(|| "use a time of 1s or more".to_owned())
 }
 
 #[derive(Debug, Serialize)]
@@ -78,7 +91,7 @@ struct JobLength {
 impl Args {
     pub(super) fn run(self) -> Result<ExitCode> {
         let output = self.output.without_report()?;
-        let diagnosis = Diagnosis::make(&bar::progress())?;
+        let diagnosis = Diagnosis::make(self.duration, &bar::progress())?;
         output.print(&diagnosis, || diagnosis.text())?;
         if let Some(path) = &self.output.out {
             output.announce(&[Folder::create(path)?.write(FILE, to_json(&diagnosis)?)?])?;
@@ -88,9 +101,9 @@ impl Args {
 }
 
 impl Diagnosis {
-    fn make(progress: &Progress) -> Result<Self> {
+    fn make(duration: Duration, progress: &Progress) -> Result<Self> {
         progress.doing("stalls, sleeps and steals");
-        let (stalls, pinned_cores) = probe::gaps(Duration::from_secs(1))?;
+        let (stalls, pinned_cores) = probe::gaps(LONGEST_WATCH.min(duration / 10))?;
         let (steal, steal_with_wake_up) = (
             probe::steal_cost(Idle::Spin)?,
             probe::steal_cost(Idle::Park)?,
@@ -98,8 +111,9 @@ impl Diagnosis {
         let (clock_seconds, oversleep) = (probe::clock_cost(), probe::oversleep());
         let share = 0.8 / JOB_LENGTHS.len() as f64;
         let job_lengths: Vec<_> = (JOB_LENGTHS.into_iter().enumerate())
-            .map(|(index, length)| {
-                try_length(length, &progress.part(0.2 + index as f64 * share, share))
+            .map(|(index, (micros, percent))| {
+                let progress = progress.part(0.2 + index as f64 * share, share);
+                try_length(micros, duration * percent / 100, &progress)
             })
             .collect::<Result<_>>()?;
         let shortest = job_lengths
@@ -210,11 +224,12 @@ impl Diagnosis {
 }
 
 /// Validates jobs of one length.
-fn try_length((micros, seconds): (u64, f64), progress: &Progress) -> Result<JobLength> {
+fn try_length(micros: u64, duration: Duration, progress: &Progress) -> Result<JobLength> {
     let text = format!(
         "workers = {}\nload = 0.7\n\
-         run = {{ time_unit = '{micros}us', duration = '{seconds}s' }}",
-        host::cores().min(2)
+         run = {{ time_unit = '{micros}us', duration = '{}ms' }}",
+        host::cores().min(2),
+        duration.as_millis()
     );
     let trial = Trial {
         name: format!("jobs of {micros} µs"),
@@ -231,7 +246,7 @@ fn try_length((micros, seconds): (u64, f64), progress: &Progress) -> Result<JobL
         effort: Effort::ROUGH,
         tolerance: TOLERANCE,
     };
-    study.conduct(&[trial], progress, |_, outcome| {
+    study.conduct(&[trial], progress, &mut |_, outcome| {
         length.verdict = outcome.verdict;
         length.difference = outcome.mean_difference();
         Ok(())

@@ -194,7 +194,7 @@ pub(super) fn conduct(
         let conducted = study.conduct(
             &trials,
             &progress.part(index as f64 * share, share),
-            |place, outcome| {
+            &mut |place, outcome| {
                 results.push(((index, place), outcome));
                 Ok(())
             },

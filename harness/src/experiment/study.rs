@@ -48,7 +48,7 @@ impl Study {
         self,
         trials: &[Trial],
         progress: &Progress,
-        mut on_result: impl FnMut(usize, Outcome) -> Result<()>,
+        on_result: &mut dyn FnMut(usize, Outcome) -> Result<()>,
     ) -> Result<()> {
         let share = 1.0 / trials.len() as f64;
         let mut open = VecDeque::new();

@@ -7,7 +7,10 @@ use crate::{Desk, number};
 #[test]
 fn the_doctor_describes_the_machine_and_saves_what_it_prints() {
     let desk = Desk::new("");
-    let text = desk.run("doctor --out out").with_status(0).stdout;
+    let text = desk
+        .run("doctor --duration 1s --out out")
+        .with_status(0)
+        .stdout;
     for words in [
         "topology",
         "pinning",
@@ -42,4 +45,10 @@ fn the_doctor_describes_the_machine_and_saves_what_it_prints() {
 fn the_doctor_refuses_a_folder_that_it_cannot_make() {
     let desk = Desk::new("");
     desk.run("doctor --out s.toml").assert_refused(&["s.toml"]);
+}
+
+#[test]
+fn the_doctor_refuses_a_time_too_short_to_measure_in() {
+    let ran = Desk::new("").run("doctor --duration 5ms");
+    ran.assert_refused(&["--duration", "1s or more"]);
 }

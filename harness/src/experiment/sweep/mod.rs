@@ -83,14 +83,17 @@ impl Sweeper {
                 .collect();
             let [from, span] =
                 [points.len(), turn.len()].map(|count| count as f64 / own.len() as f64);
-            self.study
-                .conduct(&trials, &progress.part(from, span), |place, outcome| {
+            self.study.conduct(
+                &trials,
+                &progress.part(from, span),
+                &mut |place, outcome| {
                     let ending = outcome.run.as_ref().map(|run| run.ending);
                     if ending != Some(Ending::Interrupted) {
                         points.push(self.save(turn[place].1, outcome)?);
                     }
                     Ok(())
-                })?;
+                },
+            )?;
         }
         points.sort_by_key(|point| point.index);
         Ok((
