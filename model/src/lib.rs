@@ -23,6 +23,8 @@ pub mod prediction;
 pub mod scenario;
 pub mod simulation;
 mod solve;
+#[doc(hidden)]
+pub mod tally;
 mod trajectory;
 pub mod workload;
 

@@ -20,17 +20,20 @@ pub(crate) struct Table {
 impl Table {
     /// A heading that starts with `>` marks a column of figures.
     pub(crate) fn new(headings: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        let column = |heading: &str| {
-            (heading.strip_prefix('>')).map_or_else(|| Column::words(heading), Column::figures)
-        };
-        Self {
-            columns: Vec::from_iter(headings.into_iter().map(|own| column(own.as_ref()))),
-            rows: Vec::new(),
+        // Plain loops here and in `row` compile to far less at each of their many callers.
+        let mut columns = Vec::new();
+        for heading in headings {
+            columns.push(Column::marked(heading.as_ref()));
         }
+        let rows = Vec::new();
+        Self { columns, rows }
     }
 
     pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl Into<Cell>>) {
-        let mut row: Vec<Cell> = cells.into_iter().map(Into::into).collect();
+        let mut row = Vec::new();
+        for cell in cells {
+            row.push(cell.into());
+        }
         row.resize(self.columns.len(), Cell::default());
         self.rows.push(row);
     }
@@ -60,6 +63,10 @@ pub(crate) enum Column {
 }
 
 impl Column {
+    fn marked(heading: &str) -> Self {
+        (heading.strip_prefix('>')).map_or_else(|| Self::words(heading), Self::figures)
+    }
+
     pub(crate) fn heading(&self) -> &str {
         let (Self::Words(heading) | Self::Figures(heading)) = self;
         heading

@@ -128,7 +128,8 @@ pub fn finite(scenario: &Scenario, detail: Detail) -> Result<Estimate, Unsolved>
 
 /// The mean response on the scenario's own workers, within some milliseconds and a few percent. It is
 /// for comparing many settings of a probing policy.
-pub(crate) fn rough_mean(scenario: &Scenario) -> Result<f64, Unsolved> {
+#[doc(hidden)]
+pub fn rough_mean(scenario: &Scenario) -> Result<f64, Unsolved> {
     check_stability(scenario)?;
     let estimate = match scenario.workers() {
         _ if priorities::applies(scenario) => return Err(priorities::no_limit()),
@@ -196,18 +197,4 @@ fn finished(mut estimate: Estimate) -> Result<Estimate, Unsolved> {
         return Ok(estimate);
     }
     Err(Unsolved::rates_apart())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_rough_mean_is_refused_where_it_would_be_slow() {
-        let text = "load = 0.7\njobs.children = [1, 1]\npolicy = { kind = 'probe', pull_rate = 1 }";
-        let instant = Scenario::from_toml(text, 64).unwrap();
-        let delayed = instant.set("policy.transfer_delay", 0.2).unwrap();
-        assert!(rough_mean(&instant).is_ok());
-        assert!(matches!(rough_mean(&delayed), Err(Unsolved::TooLarge(_))));
-    }
 }

@@ -397,15 +397,13 @@ impl Batches<'_> {
                 whole.quantile(share)
             });
         }
+        let counts = Vec::from_iter(parts.iter().map(|part| part.count() as f64));
         // Woodruff's interval: that of the share below the percentile, read back as times.
         for percentile in Percentile::ALL {
             let share = percentile.share();
             let time = whole.quantile(share);
-            let below = ratio(
-                parts
-                    .iter()
-                    .map(|part| (part.count_up_to(time) as f64, part.count() as f64)),
-            );
+            let below = Vec::from_iter(parts.iter().map(|part| part.count_up_to(time) as f64));
+            let below = ratio(below.iter().copied().zip(counts.iter().copied()));
             let error = below.map_or(0.0, |(_, error)| error);
             summary.percentile_ci95.insert(
                 percentile,

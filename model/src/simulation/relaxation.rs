@@ -140,7 +140,7 @@ fn burst_scales(chain: &Mmpp) -> (f64, f64) {
     let (states, pace) = (shares.len(), chain.switch_rate());
     let limit = DMatrix::from_fn(states, states, |_, to| shares[to]);
     let scaled = DMatrix::from_fn(states, states, |from, to| generator[from][to] / pace);
-    let Some(inverse) = (&limit - scaled).try_inverse() else {
+    let Some(inverse) = (&limit - scaled).lu().try_inverse() else {
         let stays = (0..states).map(|state| -generator[state][state].recip());
         let longest = stays.fold(0.0, f64::max);
         return (longest, longest);

@@ -76,10 +76,13 @@ impl Band {
 
     /// Solves for `N` right-hand sides at once, after [`factor`](Self::factor).
     pub(super) fn solve<const N: usize>(&self, values: &mut [[f64; N]]) {
-        let reduce = |own: [f64; N], cells: &[f64], known: &[[f64; N]]| {
-            cells.iter().zip(known).fold(own, |own, (cell, known)| {
-                std::array::from_fn(|side| own[side] - cell * known[side])
-            })
+        let reduce = |mut own: [f64; N], cells: &[f64], known: &[[f64; N]]| {
+            for (cell, known) in cells.iter().zip(known) {
+                for side in 0..N {
+                    own[side] -= cell * known[side];
+                }
+            }
+            own
         };
         for row in 0..self.size {
             let first = row.saturating_sub(self.lower);
@@ -90,8 +93,10 @@ impl Band {
             let diagonal = self.cell(row, row);
             let reach = self.upper.min(self.size - 1 - row);
             let cells = &self.cells[diagonal + 1..][..reach];
-            values[row] = reduce(values[row], cells, &values[row + 1..])
-                .map(|value| value * self.cells[diagonal]);
+            values[row] = reduce(values[row], cells, &values[row + 1..]);
+            for value in &mut values[row] {
+                *value *= self.cells[diagonal];
+            }
         }
     }
 

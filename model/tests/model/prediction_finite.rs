@@ -1,7 +1,7 @@
 //! The answers for a scenario's own number of workers, against exact values and long simulations.
 
-use filch_model::prediction::{Detail, Unsolved, finite, limit};
-use filch_model::{Estimate, predict};
+use filch_model::prediction::{Detail, Unsolved, finite, limit, rough_mean};
+use filch_model::{Estimate, Scenario, predict};
 
 use crate::published::{assert_near, scenario};
 
@@ -150,4 +150,13 @@ fn an_overloaded_pool_with_vast_queues_is_refused_before_any_work() {
         let found = predict(&scenario(&text)).unwrap();
         assert!(found.limit.is_err() && matches!(found.finite, Err(Unsolved::TooLarge(_))));
     }
+}
+
+#[test]
+fn a_rough_mean_is_refused_where_it_would_be_slow() {
+    let text = "load = 0.7\njobs.children = [1, 1]\npolicy = { kind = 'probe', pull_rate = 1 }";
+    let instant = Scenario::from_toml(text, 64).unwrap();
+    let delayed = instant.set("policy.transfer_delay", 0.2).unwrap();
+    assert!(rough_mean(&instant).is_ok());
+    assert!(matches!(rough_mean(&delayed), Err(Unsolved::TooLarge(_))));
 }

@@ -62,6 +62,11 @@ pub(crate) fn watched(test: impl FnOnce() + Send + 'static) {
 }
 
 pub(crate) fn watched_as(name: &str, test: impl FnOnce() + Send + 'static) {
+    watch(name, Box::new(test));
+}
+
+/// It takes a box so that starting a thread is compiled once, and not for every test.
+fn watch(name: &str, test: Box<dyn FnOnce() + Send>) {
     let (alive, ended) = mpsc::channel::<()>();
     let test = thread::spawn(move || {
         let _alive = alive;

@@ -27,15 +27,7 @@ pub(super) fn files(setup: &Setup, tally: &Tally, started: SystemTime) -> Option
         .ok()?;
     let mut total = Histogram::<u64>::new(3).ok()?;
     for (index, slice) in (0..).zip(tally.slices.cells()) {
-        // Some readers know only histograms that start at 1.
-        let mut interval = Histogram::<u64>::new(3).ok()?;
-        for bucket in slice.raw.nanos().iter_recorded() {
-            let middle = slice
-                .raw
-                .nanos()
-                .median_equivalent(bucket.value_iterated_to());
-            interval.record_n(middle, bucket.count_at_value()).ok()?;
-        }
+        let interval = slice.raw.nanos()?;
         writer
             .write_histogram(&interval, width * index, width, None)
             .ok()?;

@@ -11,7 +11,7 @@ use super::setup::Setup;
 use super::tally::{Batch, Cohort, Occupancy, STEPS, Tally};
 use super::trace::{Arrival, Served, Trace};
 use super::wall_cost;
-use crate::experiment::stats::{Merge, Moments, Sample};
+use crate::experiment::stats::{Moments, Sample};
 
 /// Simulations of each round. Their mean leaves little of the luck of the policy's own choices.
 const TRIALS: u64 = 8;

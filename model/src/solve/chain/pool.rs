@@ -22,8 +22,8 @@ pub(super) struct Worker {
 impl Hash for Worker {
     /// One word instead of three, as every transition of a chain hashes a whole pool.
     fn hash<H: Hasher>(&self, state: &mut H) {
-        let [length, awaited, tag] = [self.length, self.awaited, self.tag].map(u64::from);
-        state.write_u64(length | awaited << 16 | tag << 32);
+        let word = |part: u16, place: u32| u64::from(part) << (16 * place);
+        state.write_u64(word(self.length, 0) | word(self.awaited, 1) | word(self.tag, 2));
     }
 }
 

@@ -40,7 +40,7 @@ impl System {
         views: &[View],
         group: usize,
         state: State,
-        emit: &mut impl FnMut(f64, Event, State),
+        emit: &mut dyn FnMut(f64, Event, State),
     ) {
         let emit = &mut |rate: f64, event, to| {
             if rate > 0.0 {

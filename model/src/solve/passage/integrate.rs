@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::curve::{Curve, Knot};
-use super::{Chain, Laws, Pair, Step, weigh};
+use super::{Chain, Laws, Pair, Step, pair, weigh};
 use crate::solve::Unsolved;
 use crate::solve::band::Band;
 
@@ -121,13 +121,14 @@ impl<'a> StageSolver<'a> {
         let fed = |place: usize, survival: &[Pair]| -> Pair {
             let mut flow = weigh(chain.steps_of(place), survival);
             for fork in chain.forks_of(place) {
-                let [one, other] = fork.to.map(|part| survival[part as usize][1]);
+                let [one, other] = pair(|part| survival[fork.to[part] as usize][1]);
                 flow[1] += fork.rate * (one + other - one * other);
             }
-            [0, 1].map(|side| known[place][side] + step * flow[side])
+            pair(|side| known[place][side] + step * flow[side])
         };
         let relaxed = |place: usize, survival: &[Pair]| {
-            fed(place, survival).map(|value| flush(value * self.inverse_diagonal[place]))
+            let fed = fed(place, survival);
+            pair(|side| flush(fed[side] * self.inverse_diagonal[place]))
         };
         self.work += chain.steps.len() + chain.forks.len() + chain.rows.len();
         for (places, method) in &self.components {

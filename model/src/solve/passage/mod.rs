@@ -141,11 +141,13 @@ impl<P: Place> Exits<P> {
 }
 
 impl Chain {
+    #[inline]
     fn steps_of(&self, place: usize) -> &[Step] {
         let start = place.checked_sub(1).map_or(0, |p| self.rows[p].steps_end);
         &self.steps[start..self.rows[place].steps_end]
     }
 
+    #[inline]
     fn forks_of(&self, place: usize) -> &[Fork] {
         let start = place.checked_sub(1).map_or(0, |p| self.rows[p].forks_end);
         &self.forks[start..self.rows[place].forks_end]
@@ -246,6 +248,13 @@ fn explore<P: Place>(
     Ok((chain, starts))
 }
 
+/// `[0, 1].map(of)` for inner loops, as a development build cannot inline an array's `map`.
+#[inline(always)]
+fn pair(of: impl Fn(usize) -> f64) -> Pair {
+    [of(0), of(1)]
+}
+
+#[inline]
 fn weigh(steps: &[Step], values: &[Pair]) -> Pair {
     steps.iter().fold([0.0; 2], |sum, step| {
         let value = values[step.to as usize];

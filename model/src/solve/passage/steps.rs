@@ -5,7 +5,7 @@
 //! fastest rate. The chain must have no forks.
 
 use super::curve::{Curve, Knot};
-use super::{Chain, Laws, Pair, Step, weigh};
+use super::{Chain, Laws, Pair, Step, pair, weigh};
 use crate::solve::{Unsolved, poisson};
 
 /// The survival at which the steps end.
@@ -48,7 +48,7 @@ pub(super) fn laws(
         for (place, (next, row)) in next.iter_mut().zip(&chain.rows).enumerate() {
             let moved = weigh(chain.steps_of(place), &survival);
             let stays = rate - row.leaving;
-            *next = [0, 1].map(|side| (stays * survival[place][side] + moved[side]) / rate);
+            *next = pair(|side| (stays * survival[place][side] + moved[side]) / rate);
         }
         std::mem::swap(&mut survival, &mut next);
     }

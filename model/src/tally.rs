@@ -1,45 +1,46 @@
-//! Sums and histograms of times.
+//! Sums and histograms of the times that the harness measures.
+//!
+//! They run several times for each job. They are here because a development build optimises this
+//! crate and not the harness, so keep them free of type parameters and of `#[inline]`.
 
-use filch_model::Summary;
 use hdrhistogram::Histogram;
 
-use super::{Merge, ratio};
+use crate::Summary;
 
+/// The number of values, their sum and the sum of their squares.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Moments {
+pub struct Moments {
     count: u64,
     sum: f64,
     squares: f64,
 }
 
 impl Moments {
-    pub(crate) fn record(&mut self, value: f64) {
+    pub fn record(&mut self, value: f64) {
         self.count += 1;
         self.sum += value;
         self.squares += value * value;
     }
 
-    pub(crate) fn count(&self) -> u64 {
+    pub fn count(&self) -> u64 {
         self.count
     }
 
-    pub(crate) fn sum(&self) -> f64 {
+    pub fn sum(&self) -> f64 {
         self.sum
     }
 
-    pub(crate) fn mean(&self) -> Option<f64> {
-        ratio(self.sum, self.count as f64)
+    pub fn mean(&self) -> Option<f64> {
+        (self.count > 0).then(|| self.sum / self.count as f64)
     }
 
     /// The variance over the squared mean.
-    pub(crate) fn scv(&self) -> Option<f64> {
-        let scaled = ratio(self.squares * self.count as f64, self.sum * self.sum)?;
-        Some((scaled - 1.0).max(0.0))
+    pub fn scv(&self) -> Option<f64> {
+        let squared = self.sum * self.sum;
+        (squared > 0.0).then(|| (self.squares * self.count as f64 / squared - 1.0).max(0.0))
     }
-}
 
-impl Merge for Moments {
-    fn merge(&mut self, other: &Self) {
+    pub fn merge(&mut self, other: &Self) {
         self.count += other.count;
         self.sum += other.sum;
         self.squares += other.squares;
@@ -51,7 +52,7 @@ const FEW: u64 = 256;
 
 /// Times in model units: their exact mean, and an HDR histogram of them in nanoseconds.
 #[derive(Clone, Debug)]
-pub(crate) struct Sample {
+pub struct Sample {
     moments: Moments,
     nanos: Histogram<u64>,
     /// The first times in nanoseconds, and all of them while they are [`FEW`].
@@ -61,12 +62,12 @@ pub(crate) struct Sample {
 
 impl Sample {
     /// Times near `typical` or above it keep three digits.
-    pub(crate) fn new(nanos_per_unit: f64, typical: f64) -> Self {
+    pub fn new(nanos_per_unit: f64, typical: f64) -> Self {
         Self::with_digits(nanos_per_unit, typical, 3)
     }
 
     /// The same with two digits, in an eighth of the memory. A percentile is off by 0.4% at most.
-    pub(crate) fn coarse(nanos_per_unit: f64, typical: f64) -> Self {
+    pub fn coarse(nanos_per_unit: f64, typical: f64) -> Self {
         Self::with_digits(nanos_per_unit, typical, 2)
     }
 
@@ -83,7 +84,7 @@ impl Sample {
         }
     }
 
-    pub(crate) fn record(&mut self, time: f64) {
+    pub fn record(&mut self, time: f64) {
         self.moments.record(time);
         self.record_nanos(((time * self.nanos_per_unit) as u64).min(u64::MAX / 4));
     }
@@ -95,36 +96,41 @@ impl Sample {
         }
     }
 
-    pub(crate) fn count(&self) -> u64 {
+    pub fn count(&self) -> u64 {
         self.moments.count()
     }
 
-    pub(crate) fn mean(&self) -> Option<f64> {
+    pub fn mean(&self) -> Option<f64> {
         self.moments.mean()
     }
 
     /// The time that the given share of the sample stays below.
-    pub(crate) fn quantile(&self, share: f64) -> Option<f64> {
+    pub fn quantile(&self, share: f64) -> Option<f64> {
         let nanos = self.nanos.value_at_quantile(share);
         let middle = self.nanos.median_equivalent(nanos);
         (self.count() > 0).then(|| middle as f64 / self.nanos_per_unit)
     }
 
     /// The mean, the percentiles and the tail, without intervals.
-    pub(crate) fn summary(&self) -> Option<Summary> {
+    pub fn summary(&self) -> Option<Summary> {
         const JOBS_IN_RAREST_POINT: f64 = 5.0;
         let quantile = |share| self.quantile(share).unwrap_or_default();
         let summary = Summary::of_mean(self.mean()?).with_percentiles(quantile);
         Some(summary.with_tail(JOBS_IN_RAREST_POINT / self.count() as f64, quantile))
     }
 
-    pub(crate) fn nanos(&self) -> &Histogram<u64> {
-        &self.nanos
+    /// The times in nanoseconds, in a histogram that starts at 1, as some readers know no other.
+    pub fn nanos(&self) -> Option<Histogram<u64>> {
+        let mut from_one = Histogram::new(3).ok()?;
+        for bucket in self.nanos.iter_recorded() {
+            let middle = self.nanos.median_equivalent(bucket.value_iterated_to());
+            from_one.record_n(middle, bucket.count_at_value()).ok()?;
+        }
+        Some(from_one)
     }
-}
 
-impl Merge for Sample {
-    fn merge(&mut self, other: &Self) {
+    /// Takes in a sample that was made alike.
+    pub fn merge(&mut self, other: &Self) {
         self.moments.merge(&other.moments);
         if other.count() <= FEW {
             (other.first.iter()).for_each(|&nanos| self.record_nanos(nanos));
@@ -151,7 +157,7 @@ mod tests {
             whole.merge(&rest);
             let mut copy = of(0..0);
             copy.merge(&whole);
-            assert_eq!(copy.nanos(), of(0..end).nanos());
+            assert_eq!(copy.nanos, of(0..end).nanos);
         }
     }
 
