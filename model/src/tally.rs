@@ -162,6 +162,21 @@ mod tests {
     }
 
     #[test]
+    fn the_export_of_a_whole_is_the_sum_of_the_exports_of_its_parts() {
+        let blank = Sample::new(200_000.0, 1.0);
+        let (mut whole, mut sum) = (blank.clone(), blank.nanos().unwrap());
+        for count in [3, 700, 0, 40] {
+            let mut part = blank.clone();
+            (1..=count).for_each(|time| part.record(f64::from(time).powf(1.5)));
+            whole.merge(&part);
+            sum.add(part.nanos().unwrap()).unwrap();
+        }
+        let exported = whole.nanos().unwrap();
+        assert_eq!((exported.len(), exported.low()), (743, 1));
+        assert_eq!((exported.buckets(), &exported), (sum.buckets(), &sum));
+    }
+
+    #[test]
     fn the_mean_is_exact_and_quantiles_keep_three_digits() {
         let mut sample = Sample::new(200_000.0, 1.0);
         assert_eq!((sample.mean(), sample.quantile(0.5)), (None, None));

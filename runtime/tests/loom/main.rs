@@ -19,6 +19,9 @@ mod sync;
 
 /// Explores all schedules with up to this many preemptions, or `LOOM_MAX_PREEMPTIONS`.
 fn model(preemptions: usize, test: impl Fn() + Send + Sync + 'static) {
+    // Every schedule maps new stacks, and the kernel is slow when two threads of a process do that.
+    static ONE_AT_A_TIME: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
+    let _turn = ONE_AT_A_TIME.lock();
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound.get_or_insert(preemptions);
     builder.max_branches = 10_000;

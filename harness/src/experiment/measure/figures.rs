@@ -84,15 +84,24 @@ impl<'a> Figures<'a> {
         }
     }
 
+    fn tells(&self, batch: &Batch, cohort: Cohort) -> bool {
+        self.judged(batch, cohort).count() > 0
+    }
+
     fn jackknife(&self, batches: &[Batch], cohort: Cohort) -> Jackknife<Batch> {
-        let telling = batches
-            .iter()
-            .filter(|batch| self.judged(batch, cohort).count() > 0);
+        let telling = batches.iter().filter(|batch| self.tells(batch, cohort));
         Jackknife::new(self.batches.blank(), telling)
     }
 
     fn whole(&self, cohort: Cohort) -> &Jackknife<Batch> {
-        self.jackknives[cohort].get_or_init(|| self.jackknife(self.batches.cells(), cohort))
+        let cells = self.batches.cells();
+        // A batch holds both cohorts, so one jackknife does unless some batch is masked whole.
+        let is_as_kept = |batch| self.tells(batch, cohort) == self.tells(batch, Cohort::Kept);
+        let cohort = match cells.iter().all(is_as_kept) {
+            true => Cohort::Kept,
+            false => cohort,
+        };
+        self.jackknives[cohort].get_or_init(|| self.jackknife(cells, cohort))
     }
 
     /// The mean of the judged time outside host stalls.

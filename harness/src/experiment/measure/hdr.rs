@@ -25,14 +25,15 @@ pub(super) fn files(setup: &Setup, tally: &Tally, started: SystemTime) -> Option
         .with_max_value_divisor(NANOS_PER_MILLI)
         .begin_log_with(&mut log, &mut serializer)
         .ok()?;
-    let mut total = Histogram::<u64>::new(3).ok()?;
+    let mut total = tally.slices.blank().raw.clone();
     for (index, slice) in (0..).zip(tally.slices.cells()) {
         let interval = slice.raw.nanos()?;
         writer
             .write_histogram(&interval, width * index, width, None)
             .ok()?;
-        total.add(interval).ok()?;
+        total.merge(&slice.raw);
     }
+    let total = total.nanos()?;
     (!total.is_empty()).then(|| HdrFiles {
         hlog: log,
         hgrm: percentiles(&total),
